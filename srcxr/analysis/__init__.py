@@ -1,0 +1,1 @@
+"""Lazy reductions of a posterior, and the analyses built on them."""

@@ -1,0 +1,29 @@
+"""The numba options that all kernels share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered and fused, which SIMD needs, but NaN and infinity keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, with arithmetic free to be reordered for speed."""
+    return cast(Function, numba.njit(fastmath=_FAST_MATH, **_OPTIONS)(function))
+
+
+def exact_kernel(function: Function) -> Function:
+    """Compile on first use, keeping the written order of arithmetic."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A small formula that is pasted into its callers, so that their loops vectorise."""
+    return cast(Function, numba.njit(fastmath=_FAST_MATH, inline="always", **_OPTIONS)(function))

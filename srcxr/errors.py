@@ -1,0 +1,30 @@
+"""The exceptions and warnings that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SrcxrError(Exception):
+    """A failure whose message names the place, the cause and the cure."""
+
+
+class InputError(SrcxrError, ValueError):
+    """An argument, Dataset or file cannot be used as it is."""
+
+
+class RunError(SrcxrError, RuntimeError):
+    """A run cannot start, carry on or be opened."""
+
+
+class SrcxrWarning(UserWarning):
+    """The result stands, but needs a second look."""
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not among the choices, and list them."""
+    valid = list(choices)
+    if value in valid:
+        return
+    close = get_close_matches(str(value), valid, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"{name} is {value!r}; use one of {', '.join(map(repr, valid))}.{hint}")

@@ -1,0 +1,1 @@
+"""Frames, stations, velocity models and faults."""

@@ -1,0 +1,1 @@
+"""One package for each inverse problem: its prior, likelihood and parameter layout."""

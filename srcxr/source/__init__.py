@@ -1,0 +1,1 @@
+"""Descriptions of a source: tensors, slip-rate functions, slip splines and rupture fronts."""
