@@ -1,0 +1,1 @@
+"""A TOML study turned into library calls."""

@@ -1,0 +1,102 @@
+"""How a kind of inversion plugs into ``srcxr check`` and ``srcxr run``.
+
+A kind is a subclass of `Study`, named in `KINDS`. Its fields are the study's tables, and its
+`Study.plan` reads the inputs. The commands do the rest: the cluster, the run folder, the summary
+and the report. Examples plug in through `srcxr.study.examples`::
+
+    class CmtStudy(Study):
+        event: Event
+        medium: Medium
+        waveforms: Waveforms
+
+        def plan(self, findings):
+            model = findings.attempt("[medium]", self.medium.load)
+            data = findings.attempt("[waveforms]", load_waveforms, self.waveforms, ...)
+            if model is None or data is None:
+                raise findings.refusal()
+            return Plan(
+                used={"Waveforms": "12 traces at 4 stations"},
+                memory=2e8,
+                cpu_seconds=30.0,
+                invert=lambda run: invert_cmt(data, model, ..., **run),
+            )
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from pydantic import Field
+
+from srcxr.errors import require_choice
+from srcxr.study.findings import Findings
+from srcxr.study.sections import Cluster, Sampler, Section
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from srcxr.sampling.options import RunOptions
+
+KINDS = {
+    "rupture": "srcxr.study.rupture:RuptureStudy",
+    "cmt": "srcxr.study.cmt:CmtStudy",
+    "rectangle": "srcxr.study.rectangle:RectangleStudy",
+    "surface": "srcxr.study.surface:SurfaceStudy",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A study that has been read and found sound.
+
+    Attributes
+    ----------
+    used
+        What will be used, as headings and lines of text.
+    memory
+        Bytes that one worker needs at its peak, beyond the interpreter and its libraries.
+    cpu_seconds
+        A rough figure for the whole job on one core.
+    invert
+        Does all the long work and writes the store. Its options hold ``store``, ``client``,
+        ``progress`` and what ``[sampler]`` sets, which always includes ``seed`` and ``time_limit``.
+    left_out
+        Each station, trace or data set that will not be used, and why.
+    reduce
+        What to change when the job is too large for the workers.
+    """
+
+    used: Mapping[str, str]
+    memory: float
+    cpu_seconds: float
+    invert: Callable[[RunOptions], xr.Dataset]
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    reduce: str = "Use fewer data or a coarser grid."
+
+
+class Study(Section):
+    """The keys that every study has."""
+
+    kind: str = Field(description="rupture, cmt, rectangle or surface")
+    title: str = Field("", description="A name for the study")
+    sampler: Sampler = Field(default_factory=Sampler)
+    cluster: Cluster = Field(default_factory=Cluster)
+
+    @abstractmethod
+    def plan(self, findings: Findings) -> Plan:
+        """Read and validate every input in a few seconds, starting no long work.
+
+        Note each problem in ``findings`` and go on, so that the user sees them all at once. Raise
+        ``findings.refusal()`` only when nothing more can be checked; a plan that comes back with
+        problems noted is refused by the caller.
+        """
+
+
+def study_class(kind: object) -> type[Study]:
+    """The schema of one kind of study. Its module is imported only now."""
+    require_choice("kind", kind, KINDS)
+    return resolve_name(KINDS[str(kind)])

@@ -1,0 +1,236 @@
+"""The tables that studies of every kind share.
+
+A field's ``description`` is its entry in the manual, and a key that has a unit ends in it.
+"""
+
+from __future__ import annotations
+
+from datetime import UTC, date, datetime
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+KM = 1000.0
+DEEPEST_KM = 800.0
+
+
+class Section(BaseModel):
+    """A TOML table. Unknown keys, NaN, and true or false in place of a number are refused.
+
+    A validator raises ``ValueError`` with the cause and the cure; the reader adds the place.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _keep_flags_apart(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        result = handler(value)
+        if isinstance(value, bool) and not isinstance(result, bool):
+            raise ValueError("true and false are not numbers")
+        return result
+
+    def given(self, *names: str) -> dict[str, Any]:
+        """Those of the keys that have a value, so that the library's defaults serve the rest."""
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+def _beside_study(value: Any, info: ValidationInfo) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
+        raise ValueError('write a path in quotes, such as "data/stations.csv"')
+    path = Path(str(value).strip().replace("\\", "/")).expanduser()
+    if PureWindowsPath(path).drive and not path.is_absolute():
+        raise ValueError("this is a path on a Windows drive; give it relative to the study file")
+    return (info.context or {}).get("folder", Path()) / path
+
+
+def _existing(path: Path) -> Path:
+    if path.exists():
+        return path
+    from difflib import get_close_matches
+
+    names = {p.name.lower(): p.name for p in path.parent.glob("*")}
+    close = get_close_matches(path.name.lower(), names, n=1, cutoff=0.75)
+    hint = f"Did you mean {names[close[0]]!r}?" if close else "Paths start at the study's folder."
+    raise ValueError(f"there is no file {path}. {hint}")
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("write [low, high], with low below high")
+    return pair
+
+
+def _instant(value: Any) -> datetime:
+    if isinstance(value, str):
+        text = value.strip().removesuffix("UTC").strip()
+        try:
+            value = date.fromisoformat(text) if len(text) <= 10 else datetime.fromisoformat(text)
+        except ValueError:
+            value = None
+    if not isinstance(value, datetime):
+        raise ValueError(
+            "write a date and a time, as 2016-04-15T16:25:05Z in UTC "
+            "or 2016-04-16T01:25:05+09:00 with the zone's offset"
+        )
+    return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+def _on_earth(depth_km: float) -> float:
+    if abs(depth_km) > DEEPEST_KM:
+        raise ValueError(
+            f"no earthquake is that deep; if these are metres, write {depth_km / KM:g}"
+        )
+    return depth_km
+
+
+def _magnitude(value: float) -> float:
+    if not -3.0 <= value <= 10.0:
+        raise ValueError("give the moment magnitude, not the moment: Mw = (log10 M0 - 9.1) / 1.5")
+    return value
+
+
+#: A path or a pattern, with either kind of slash, relative to the study file.
+StudyPath = Annotated[Path, BeforeValidator(_beside_study)]
+#: The same, for a file or folder that must exist.
+InputFile = Annotated[StudyPath, AfterValidator(_existing)]
+#: ``[low, high]``.
+Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
+#: A time in UTC. One written without a zone is UTC.
+Instant = Annotated[datetime, BeforeValidator(_instant)]
+DepthKm = Annotated[float, AfterValidator(_on_earth)]
+Magnitude = Annotated[float, AfterValidator(_magnitude)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+
+
+def in_metres(pair_km: tuple[float, float]) -> tuple[float, float]:
+    return KM * pair_km[0], KM * pair_km[1]
+
+
+class Event(Section):
+    """The catalogue's solution. Its epicentre is the origin of north and east."""
+
+    latitude: float | None = Field(
+        None, ge=-90, le=90, description="Epicentre; needed when any position is geographic"
+    )
+    longitude: float | None = Field(None, ge=-180, le=360, description="Epicentre, degrees east")
+    depth_km: DepthKm | None = Field(None, description="Hypocentre, positive down")
+    time: Instant | None = Field(
+        None, description="Origin time, needed with raw records; UTC unless it has an offset"
+    )
+    magnitude: Magnitude | None = Field(None, description="A rough moment magnitude")
+
+    @model_validator(mode="after")
+    def _whole_epicentre(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+    @property
+    def origin(self) -> tuple[float, float] | None:
+        """Latitude and longitude of the frame's origin."""
+        if self.latitude is None or self.longitude is None:
+            return None
+        return self.latitude, self.longitude
+
+
+class Medium(Section):
+    """Flat layers over a half-space."""
+
+    model: InputFile = Field(
+        description="Velocity model of the source region, and of every station not named below"
+    )
+    station_models: dict[str, InputFile] = Field(
+        {}, description="A velocity model's file for each station that has its own"
+    )
+
+    def load(self) -> xr.Dataset:
+        """The source region's model."""
+        from srcxr.io.velocity import read_velocity_model
+
+        return read_velocity_model(self.model)
+
+    def load_for(self, stations: xr.Dataset) -> xr.Dataset:
+        """The model for Green's functions: over ``station`` if any station has its own."""
+        from srcxr.errors import require_choice
+        from srcxr.geometry.medium import station_models
+        from srcxr.io.velocity import read_velocity_model
+
+        if not self.station_models:
+            return self.load()
+        names = [str(name) for name in stations["station"].values]
+        for name in self.station_models:
+            require_choice("A station of station_models", name, names)
+        files = {name: self.station_models.get(name, self.model) for name in names}
+        models = {file: read_velocity_model(file) for file in dict.fromkeys(files.values())}
+        return station_models({name: models[file] for name, file in files.items()})
+
+
+class Covariance(Section):
+    """The errors of the waveforms, most of which come from the velocity model."""
+
+    method: Literal["acf", "sacf", "diagonal"] = Field(
+        "acf", description="Errors as random time shifts (acf), their stationary form, or white"
+    )
+    width_s: Positive | dict[str, Positive] | None = Field(
+        None,
+        description="Range of the time shifts, for all or by station; by default from distance",
+    )
+    water_level: Positive | None = Field(
+        None, description="White noise added, as a share of each station's largest variance"
+    )
+    duration_s: Positive | dict[str, Positive] | None = Field(
+        None, description="Length of the signal, for sacf; for all or by station"
+    )
+    whole_samples: bool = Field(
+        False, description="Round the width to whole samples and taper as PSI does"
+    )
+    variance_scale: Literal["auto"] | Positive = Field(
+        "auto", description="Factor on the covariance; auto estimates it from the residuals"
+    )
+
+    def options(self) -> dict[str, Any]:
+        """The keyword arguments of ``waveform_covariance`` that this table sets."""
+        given = self.given("method", "width_s", "water_level", "duration_s", "whole_samples")
+        return {key.removesuffix("_s"): value for key, value in given.items()}
+
+
+class Sampler(Section):
+    """How long to sample, and with how many chains. The defaults suit most studies."""
+
+    seed: int = Field(0, ge=0, lt=2**63, description="The same seed gives the same draws")
+    time_limit_s: Positive = Field(3600.0, description="Stop after this long, converged or not")
+    chains: Count | None = Field(None, description="Independent chains; convergence needs 4")
+    steps: Count | None = Field(
+        None, description="Keep this many steps of each chain; by default, go on until converged"
+    )
+    warmup: int | None = Field(None, ge=0, description="Steps of tuning before any is kept")
+    rungs: Count | None = Field(None, description="Temperatures in each chain's ladder")
+    block_size: Count | None = Field(None, description="Replicas that one task advances together")
+
+    def options(self) -> dict[str, Any]:
+        """The run options that this table sets."""
+        given = self.given("seed", "chains", "steps", "warmup", "rungs", "block_size")
+        return {**given, "time_limit": self.time_limit_s}
+
+
+class Cluster(Section):
+    """Where the work is done. It may change between the sittings of one run."""
+
+    workers: Count | None = Field(None, description="Workers; by default one for each core")
+    scheduler: str | None = Field(None, description="Address of a running Dask scheduler")
