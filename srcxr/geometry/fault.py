@@ -1,0 +1,63 @@
+"""The fault Dataset, and how other Datasets carry it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from srcxr.errors import InputError
+from srcxr.geometry.frame import Origin, frame_attrs, origin_of, shared_origin
+from srcxr.schema.seismic import AXES, FAULT
+
+MAX_SUBFAULTS = 100_000
+
+_COORDINATES = ("segment", "along_strike", "down_dip", "subfault_length", "subfault_width")
+_PREFIX = "fault_"
+
+
+def fault_dataset(*, origin: Origin | None = None, **columns: Any) -> xr.Dataset:
+    """Label every variable of ``schema.seismic.FAULT``. One value serves for all subfaults."""
+    count = len(columns["corners"])
+    labelled = {
+        name: FAULT.label(name, np.full(count, value) if np.ndim(value) == 0 else value)
+        for name, value in columns.items()
+    }
+    coords = {"subfault": np.arange(count), "axis": np.array(AXES, dtype=object)}
+    fault = xr.Dataset(labelled, coords, frame_attrs(origin))
+    return FAULT.require(fault, "fault").set_coords(_COORDINATES)
+
+
+def join_segments(segments: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Join planar segments, each with a name of its own, into one fault."""
+    if not segments:
+        raise InputError("segments: there are none. Give at least one.")
+    named = {f"segment {i + 1}": FAULT.require(s, "segments") for i, s in enumerate(segments)}
+    names = [name for segment in segments for name in segment_names(segment)]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"segments: two are named {repeated[0]!r}. Give each its own name.")
+    columns = {name: np.concatenate([s[name].values for s in segments]) for name in FAULT.variables}
+    return fault_dataset(origin=shared_origin(**named), **columns)
+
+
+def segment_names(fault: xr.Dataset | xr.DataArray) -> list[str]:
+    """The segments' names, in the order of their subfaults."""
+    return [str(name) for name in dict.fromkeys(fault["segment"].values)]
+
+
+def attach_fault(dataset: xr.Dataset, fault: xr.Dataset) -> xr.Dataset:
+    """Add a fault to a posterior, under names that cannot clash with its own coordinates."""
+    carried = {_PREFIX + name: fault[name].variable for name in FAULT.variables}
+    labels = {name: fault[name].variable for name in ("subfault", "axis")}
+    return dataset.assign_coords(carried | labels).assign_attrs(frame_attrs(origin_of(fault)))
+
+
+def fault_of(dataset: xr.Dataset) -> xr.Dataset:
+    """The fault that Green's functions, a rupture or a posterior carries."""
+    prefix = _PREFIX if _PREFIX + "corners" in dataset.variables else ""
+    if not prefix:
+        FAULT.require(dataset, "the Dataset")
+    columns = {name: dataset[prefix + name].values for name in FAULT.variables}
+    columns["segment"] = columns["segment"].astype(object)
+    fault = fault_dataset(origin=origin_of(dataset), **columns)
+    return fault.assign_coords(subfault=dataset["subfault"].values)

@@ -1,0 +1,1 @@
+"""Records as Datasets: how they are filtered, checked and prepared."""
