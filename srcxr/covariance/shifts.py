@@ -1,0 +1,72 @@
+"""Covariance of a trace that arrives too early or too late (Hallo and Gallovič, 2016).
+
+The shift is uniform over a window of ``width`` samples, which need not be a whole number.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import toeplitz
+from scipy.signal.windows import tukey
+
+from srcxr.compiled import Array
+
+_TAPER_FRACTION = 0.666
+
+
+def acf(trace: Array, width: float, *, whole_samples: bool = False) -> Array:
+    """The approximate covariance function: equation B1 of Hallo and Gallovič (2020).
+
+    Beyond its ends the trace holds its end values.
+    """
+    if whole_samples:
+        count = round(width)
+        shifts = np.arange(count) - (count - 1) // 2
+        copies = trace[np.clip(np.arange(len(trace)) + shifts[:, None], 0, len(trace) - 1)]
+        weights = np.full(count, 1 / count)
+    else:
+        nodes, weights = np.polynomial.legendre.leggauss(int(2 * width) + 16)
+        copies, weights = shifted_copies(trace, nodes * width / 2), weights / 2
+    scatter = (copies - weights @ copies) * np.sqrt(weights)[:, None]
+    return scatter.T @ scatter
+
+
+def shifted_copies(trace: Array, shifts: Array) -> Array:
+    """The band-limited trace at ``sample + shift``, as an array (shift, sample)."""
+    last = len(trace) - 1
+    position = np.arange(last + 1) + shifts[:, None]
+    slope = (trace[-1] - trace[0]) / last
+    # Without the line through its ends, the trace continues smoothly as an odd periodic function.
+    rest = trace - trace[0] - slope * np.arange(last + 1)
+    spectrum = fft.rfft(np.concatenate([rest, -rest[-2:0:-1]]))
+    phase = np.exp(2j * np.pi * fft.rfftfreq(2 * last) * shifts[:, None])
+    moved = fft.irfft(spectrum * phase, 2 * last)[:, : last + 1]
+    inside = (position >= 0) & (position <= last)
+    return trace[0] + slope * np.clip(position, 0, last) + moved * inside
+
+
+def sacf(
+    trace: Array, width: float, duration: float, *, whole_samples: bool = False, taper: bool = False
+) -> Array:
+    """The stationarised function: equation 11 of Hallo, Asano and Gallovič (2017).
+
+    Its spectrum is the trace's power times 1 - sinc^2, so that without the taper no eigenvalue
+    is negative. ``duration`` is in samples.
+    """
+    size = len(trace)
+    padded = fft.next_fast_len(8 * (size + int(width)), real=True)
+    frequency = fft.rfftfreq(padded)
+    smoothing = np.sinc(frequency * width)
+    if whole_samples:
+        smoothing /= np.sinc(frequency)
+    power = np.abs(fft.rfft(trace, padded)) ** 2
+    by_lag = fft.irfft(power * (1 - smoothing**2), padded)[:size] / duration
+    if taper:
+        by_lag *= tukey(2 * size - 1, _TAPER_FRACTION)[size - 1 :] ** 3
+    return toeplitz(by_lag)
+
+
+def signal_duration(traces: Array) -> float:
+    """The number of samples in which the central 90 % of a station's energy arrives."""
+    energy = np.concatenate([[0.0], np.cumsum((traces**2).sum(axis=0))])
+    start, end = np.interp([0.05, 0.95], energy / energy[-1], np.arange(len(energy)))
+    return float(end - start)
