@@ -1,0 +1,225 @@
+"""A sheet that gathers the marks of many panels into one HoloViews overlay.
+
+HoloViews takes a tenth of a second for each plot of a layout, and a page of waveform fits has a
+hundred. A sheet has one element for each kind of mark, however many panels it shows::
+
+    sheet = Sheet(400, 200)
+    axes = Axes(sheet, (50, 40, 340, 150), xlim=(0, 10), ylim=(-1, 1))
+    axes.line(time, signal, colour=BLUE)
+    axes.frame(xlabel="time (s)", ylabel="signal (m)")
+    sheet.overlay()
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import HoverTool
+from matplotlib.colors import to_hex, to_rgba
+from numpy.typing import ArrayLike, NDArray
+
+from srcxr.plot.elements import Fills, Lines, Rings
+from srcxr.plot.style import FONT, INK, PIXELS_PER_INCH, POINTS_PER_PIXEL, styled
+
+Array = NDArray[Any]
+_Paints = dict[tuple[str, float], list[Array]]
+_TOOLS = ["pan", "box_zoom", "reset", "save"]
+_ANGLES = {"circle": np.linspace(0, 360, 12, endpoint=False), "square": 45 + 90 * np.arange(4)}
+_ANGLES |= {"triangle": 90 + 120 * np.arange(3), "star": 90 + 36 * np.arange(10)}
+_MATPLOTLIB_BASELINES = {"top": "top", "middle": "center", "bottom": "bottom"}
+
+
+class Sheet:
+    """Marks in pixels from the lower left corner: fills, then rings, lines, symbols and text.
+
+    ``x`` and ``y`` are one shape's vertices, or (shape, vertex) for many; NaN also parts shapes.
+    """
+
+    def __init__(self, width: float, height: float) -> None:
+        self.width, self.height = round(width), round(height)
+        self._shapes: dict[str, _Paints] = defaultdict(lambda: defaultdict(list))
+        self._rings: list[tuple[Array, ...]] = []
+        self._texts: list[tuple[Any, ...]] = []
+        self._tips: list[tuple[float, float, float, str]] = []
+
+    def line(
+        self, x: ArrayLike, y: ArrayLike, *, colour: str = INK, width: float = 1, alpha: float = 1
+    ) -> None:
+        self._shapes["lines"][_translucent(colour, alpha), width].append(_parted(x, y))
+
+    def fill(self, x: ArrayLike, y: ArrayLike, *, colour: ArrayLike, alpha: float = 1) -> None:
+        """Polygons, in one colour or in one each."""
+        self._add_polygons("fills", x, y, colour, alpha)
+
+    def symbols(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        *,
+        shape: str = "circle",
+        size: ArrayLike = 8,
+        colour: ArrayLike = INK,
+        outline: str | None = None,
+    ) -> None:
+        """A circle, square, triangle or star at each point, ``size`` pixels across."""
+        angles = np.radians(_ANGLES[shape])
+        reach = np.resize([1.0, 0.42] if shape == "star" else [1.0], angles.size)
+        column_x, column_y, across = (np.reshape(v, (-1, 1)) for v in (x, y, size))
+        layers = [("outlines", across + 3.5, outline)] if outline else []
+        for layer, diameter, paint in [*layers, ("symbols", across, colour)]:
+            radius = reach * diameter / 2
+            vertices = column_x + radius * np.cos(angles), column_y + radius * np.sin(angles)
+            self._add_polygons(layer, *vertices, paint, 1)
+
+    def rings(
+        self, x: ArrayLike, y: ArrayLike, inner: ArrayLike, outer: ArrayLike, *, colour: ArrayLike
+    ) -> None:
+        sizes = (np.atleast_1d(np.asarray(v, dtype=np.float32)) for v in (x, y, inner, outer))
+        self._rings.append(np.broadcast_arrays(*sizes, np.asarray(colour)))
+
+    def arrows(
+        self, x: ArrayLike, y: ArrayLike, dx: ArrayLike, dy: ArrayLike, **style: Any
+    ) -> None:
+        """Arrows from (x, y) by (dx, dy) pixels, in the style of a line."""
+        tail = np.atleast_1d(np.asarray(x) + 1j * np.asarray(y))
+        shaft = np.atleast_1d(np.asarray(dx) + 1j * np.asarray(dy))
+        tip = tail + shaft
+        barb = -shaft * np.minimum(0.35, 7 / np.maximum(np.abs(shaft), 1e-9))
+        turn = np.exp(0.45j)
+        path = np.stack(np.broadcast_arrays(tail, tip, tip + barb * turn, tip, tip + barb / turn))
+        self.line(path.real.T, path.imag.T, **style)
+
+    def text(
+        self,
+        x: float,
+        y: float,
+        words: object,
+        *,
+        align: str = "center",
+        baseline: str = "middle",
+        size: float = FONT,
+        colour: str = INK,
+        upright: bool = False,
+    ) -> None:
+        """Plain text. ``upright`` turns it to read upwards, centred on the point."""
+        row = (float(x), float(y), str(words), align, baseline, size, colour, 90.0 * upright)
+        self._texts.append(row)
+
+    def tips(self, x: ArrayLike, y: ArrayLike, words: ArrayLike, *, size: ArrayLike = 14) -> None:
+        """Text that a browser shows while the pointer is near a point."""
+        self._tips += zip(*np.broadcast_arrays(np.atleast_1d(x), y, size, words), strict=True)
+
+    def overlay(self) -> Any:
+        """Everything drawn so far, at true aspect in both backends."""
+        layers = [
+            self._shape_layer(Fills, "fills"),
+            self._ring_layer(),
+            self._shape_layer(Lines, "lines"),
+            self._shape_layer(Fills, "outlines", "symbols"),
+            self._text_layer(),
+            self._tip_layer(),
+        ]
+        overlay = hv.Overlay([layer for layer in layers if layer is not None])
+        shared = {"xlim": (0, self.width), "ylim": (0, self.height), "xaxis": None, "yaxis": None}
+        shared |= {"show_frame": False, "show_legend": False, "show_title": False}
+        screen = {"frame_width": self.width, "frame_height": self.height, "border": 0}
+        tools = {"default_tools": _TOOLS, "active_tools": [], "toolbar": "right"}
+        inches = (self.width / PIXELS_PER_INCH, self.height / PIXELS_PER_INCH)
+        paper = {"fig_inches": inches, "fig_bounds": (0, 0, 1, 1), "sublabel_format": ""}
+        return styled(
+            overlay,
+            bokeh={**shared, **screen, **tools, "shared_axes": False, "hooks": [_keep_aspect]},
+            matplotlib={**shared, **paper, "aspect": self.width / self.height},
+        )
+
+    def _add_polygons(
+        self, layer: str, x: ArrayLike, y: ArrayLike, colour: ArrayLike, alpha: float
+    ) -> None:
+        xs, ys = np.broadcast_arrays(np.atleast_2d(x), np.atleast_2d(y))
+        each = np.broadcast_to(colour, len(xs))
+        # A hairline of the same colour hides the seams between neighbouring cells.
+        hairline = 0.5 if alpha == 1 else 0.0
+        for name in np.unique(each):
+            shapes = _parted(xs[each == name], ys[each == name])
+            self._shapes[layer][_translucent(str(name), alpha), hairline].append(shapes)
+
+    def _shape_layer(self, element: Any, *layers: str) -> Any:
+        painted = [item for layer in layers for item in self._shapes[layer].items()]
+        if not painted:
+            return None
+        runs = [_joined(parts) for _, parts in painted]
+        index = np.repeat(np.arange(len(runs)), [len(run) for run in runs])
+        shapes = element((*np.concatenate(runs).T, index), paints=[paint for paint, _ in painted])
+        return shapes.opts(backend="bokeh", default_tools=[])
+
+    def _ring_layer(self) -> Any:
+        if not self._rings:
+            return None
+        columns = tuple(np.concatenate(column) for column in zip(*self._rings, strict=True))
+        return Rings(columns).opts(backend="bokeh", default_tools=[])
+
+    def _text_layer(self) -> Any:
+        if not self._texts:
+            return None
+        names = ["text", "align", "baseline", "size", "colour", "angle"]
+        sizes = {row[5]: f"{row[5]}px" for row in self._texts}
+        return styled(
+            hv.Labels(self._texts, vdims=names),
+            bokeh={
+                "text_align": "align",
+                "text_baseline": "baseline",
+                "text_font_size": hv.dim("size").categorize(sizes),
+                "text_color": "colour",
+                "angle": "angle",
+                "default_tools": [],
+            },
+            matplotlib={
+                "horizontalalignment": hv.dim("align"),
+                "verticalalignment": hv.dim("baseline").categorize(_MATPLOTLIB_BASELINES),
+                # DejaVu Sans is a tenth wider than a browser's Helvetica.
+                "size": hv.dim("size") * (0.92 * POINTS_PER_PIXEL),
+                "color": hv.dim("colour"),
+                "rotation": hv.dim("angle"),
+            },
+        )
+
+    def _tip_layer(self) -> Any:
+        if not self._tips:
+            return None
+        hover = HoverTool(tooltips="@tip", visible=False)
+        return styled(
+            hv.Points(self._tips, vdims=["size", "tip"]),
+            bokeh={"size": "size", "alpha": 0, "tools": [hover], "default_tools": []},
+            matplotlib={"visible": False},
+        )
+
+
+def _keep_aspect(plot: Any, element: Any) -> None:
+    toolbar = plot.state.toolbar
+    toolbar.logo, toolbar.autohide = None, True
+    for tool in toolbar.tools:
+        if hasattr(tool, "match_aspect"):
+            tool.match_aspect = True
+
+
+def _translucent(colour: str, alpha: float) -> str:
+    return to_hex(to_rgba(colour, alpha), keep_alpha=alpha < 1)
+
+
+def _parted(x: ArrayLike, y: ArrayLike) -> Array:
+    """Vertices (n, 2), with a row of NaN after each shape."""
+    vertices = np.stack(np.broadcast_arrays(np.atleast_2d(x), np.atleast_2d(y)), axis=-1)
+    gaps = np.full((len(vertices), 1, 2), np.nan)
+    return np.concatenate([vertices, gaps], axis=1).reshape(-1, 2).astype(np.float32)
+
+
+def _joined(parts: list[Array]) -> Array:
+    """One run of vertices, with single NaNs between its shapes and none at its ends."""
+    vertices = np.concatenate(parts)
+    drawn = np.isfinite(vertices).all(axis=1)
+    vertices[~drawn] = np.nan
+    vertices = vertices[drawn | np.append(False, drawn[:-1])][:-1]
+    if not len(vertices):
+        vertices = np.full((2, 2), -1, dtype=np.float32)
+    return vertices
