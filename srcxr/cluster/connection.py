@@ -1,0 +1,123 @@
+"""The one way to get a Dask Client."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+from srcxr.cluster.jobs import Jobs, queue_client
+from srcxr.cluster.local import core_count, local_client
+from srcxr.cluster.network import Tls, host_of, security_of
+from srcxr.cluster.versions import require_same_version
+from srcxr.errors import InputError, RunError, SrcxrWarning
+
+
+@contextmanager
+def connect(
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    jobs: Jobs | None = None,
+    interface: str | None = None,
+    tls: Tls | None = None,
+    dashboard: int | None = None,
+) -> Iterator[Any]:
+    """Yield a Dask Client, and afterwards close whatever was started for it.
+
+    With no arguments this is the current Client, or else one local worker for each core.
+
+    Parameters
+    ----------
+    client
+        A Client to use as it is. It overrides the rest.
+    workers
+        Start this many local single-threaded processes. With 0 nothing starts and None is
+        yielded: an inversion given ``workers=0`` runs in the calling thread.
+    scheduler
+        The address of a running scheduler, such as "tcp://10.0.0.1:8786".
+    jobs
+        Start workers through a batch queue.
+    interface
+        The network interface to listen on, such as "ib0". The default is loopback, which other
+        machines cannot reach. Whoever can reach a scheduler without TLS can run code as you.
+    tls
+        Certificates for all connections.
+    dashboard
+        A loopback port for Dask's dashboard, which is otherwise off.
+    """
+    places = {"workers": workers, "scheduler": scheduler, "jobs": jobs}
+    given = [name for name, value in places.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"Both {given[0]} and {given[1]} say where to run; give only one.")
+    if workers is not None and not (hasattr(workers, "__index__") and workers >= 0):
+        raise InputError(f"workers is {workers!r}; give a whole number, or 0 for none.")
+    if client is None and not given and (interface, tls, dashboard) == (None, None, None):
+        client = current_client()
+
+    context: AbstractContextManager[Any]
+    if client is not None:
+        context = nullcontext(_checked(client))
+    elif scheduler is not None:
+        context = _remote_client(scheduler, tls)
+    elif jobs is not None:
+        if interface is None:
+            warnings.warn(
+                "No interface is named, so only jobs on this machine can reach the scheduler. "
+                "On a cluster, name the interface that the nodes share, such as 'ib0'.",
+                SrcxrWarning,
+                stacklevel=3,
+            )
+        context = queue_client(jobs, interface=interface, tls=tls, dashboard=dashboard)
+    elif workers == 0:
+        context = nullcontext()
+    else:
+        count = workers or core_count()
+        context = local_client(count, host=host_of(interface), tls=tls, dashboard=dashboard)
+    with context as connected:
+        yield connected
+
+
+def current_client() -> Any:
+    """The Client that Dask would use now, or None."""
+    from distributed import Client
+
+    try:
+        return Client.current()
+    except ValueError:
+        return None
+
+
+def _checked(client: Any) -> Any:
+    from distributed import Client
+
+    if not isinstance(client, Client):
+        raise InputError(
+            f"client is a {type(client).__name__}; give a Dask Client, such as Client(cluster) "
+            "or Client(address)."
+        )
+    if client.status != "running":
+        raise RunError("The Dask client is closed. Make a new one, or give none for local workers.")
+    require_same_version(client)
+    return client
+
+
+@contextmanager
+def _remote_client(address: str, tls: Tls | None) -> Iterator[Any]:
+    from distributed import Client
+
+    security = security_of(tls)
+    if address.startswith("tls://") != (tls is not None):
+        raise InputError(
+            f"The scheduler is {address!r}. An address that begins tls:// needs TLS files, and "
+            "TLS files need such an address."
+        )
+    try:
+        client = Client(address, security=security)
+    except (OSError, ValueError) as error:
+        raise RunError(
+            f"Cannot connect to a Dask scheduler at {address}: {error}. Check that it is running, "
+            "its address and port, and any certificates."
+        ) from None
+    with client:
+        yield _checked(client)

@@ -1,0 +1,40 @@
+"""How much memory a worker has, so that a problem too large is refused before it starts."""
+
+from typing import Any
+
+from srcxr.cluster.jobs import Jobs
+from srcxr.cluster.local import core_count
+from srcxr.errors import InputError
+
+WORKER_OVERHEAD = 250 * 2**20
+"""Roughly what Python, Dask and numba take in a worker before it is given a problem."""
+
+
+def worker_memory(
+    client: Any = None, *, workers: int | None = None, jobs: Jobs | None = None
+) -> float:
+    """Bytes for each thread of the smallest worker. Nothing is started to find out.
+
+    The arguments are those of `connect`. The answer is infinite for a scheduler whose workers
+    have not joined yet or state no limit.
+    """
+    from distributed.system import MEMORY_LIMIT
+
+    if jobs is not None:
+        return jobs.memory_bytes / jobs.cores
+    if client is None:
+        # The calling process holds the problem too.
+        return float(MEMORY_LIMIT / (1 + (core_count() if workers is None else workers)))
+    present = client.scheduler_info(n_workers=-1)["workers"].values()
+    shares = [one["memory_limit"] / one["nthreads"] for one in present if one["memory_limit"]]
+    return float(min(shares, default=float("inf")))
+
+
+def require_memory(needed: float, available: float, *, reduce: str) -> None:
+    """Refuse a problem of ``needed`` bytes in each worker, and say what to ``reduce``."""
+    total = needed + WORKER_OVERHEAD
+    if total > available:
+        raise InputError(
+            f"Each worker needs about {total / 2**30:.2f} GiB and has {available / 2**30:.2f} GiB. "
+            f"Use fewer workers on each machine, ask for more memory, or reduce {reduce}."
+        )

@@ -1,0 +1,1 @@
+"""Samplers, their Dask driver and the store of draws. Nothing here knows seismology."""

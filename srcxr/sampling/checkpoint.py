@@ -1,0 +1,81 @@
+"""The sampler's state on disk: plain arrays and JSON, with the one before it kept as a spare."""
+
+import io
+import json
+import os
+import warnings
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from srcxr.compiled import Array
+from srcxr.errors import RunError, SrcxrWarning
+from srcxr.sampling.store import to_json, writing
+
+Checkpoint = tuple[dict[str, Array], dict[str, Any]]
+"""Numeric arrays, and JSON values."""
+
+_NAMES = ("checkpoint.npz", "checkpoint-previous.npz")
+_NOTES = "notes.json"
+
+
+def replace_file(path: Path, content: bytes, *, spare: Path | None = None) -> None:
+    """Replace a file so that a crash leaves the old or the new one, never a part of either."""
+    partial = path.with_name(path.name + ".partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if spare is not None and path.exists():
+            path.replace(spare)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def save_checkpoint(folder: Path, arrays: Mapping[str, Array], notes: Mapping[str, Any]) -> None:
+    """Make this the newest checkpoint in a folder, which is usually the store."""
+    content = io.BytesIO()
+    text = np.frombuffer(json.dumps(to_json(notes)).encode(), dtype=np.uint8)
+    np.savez(content, allow_pickle=False, **arrays, **{_NOTES: text})
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        replace_file(folder / _NAMES[0], content.getvalue(), spare=folder / _NAMES[1])
+
+
+def load_checkpoint(folder: Path) -> Checkpoint | None:
+    """The newest checkpoint that passes its checksums, or None if there has been none."""
+    damaged: list[Path] = []
+    for path in (folder / name for name in _NAMES):
+        if not path.exists():
+            continue
+        try:
+            checkpoint = _read(path)
+        except (zipfile.BadZipFile, ValueError, KeyError, EOFError, RuntimeError):
+            damaged.append(path)
+            continue
+        for newer in damaged:
+            message = f"{newer} is damaged, so the run carries on from the checkpoint before it."
+            warnings.warn(message, SrcxrWarning, stacklevel=2)
+            newer.unlink()
+        return checkpoint
+    if damaged:
+        raise RunError(
+            f"Every checkpoint in {folder} is damaged, so the run cannot carry on. Its draws can "
+            f"still be read. Restore {damaged[0].name} from a copy, or run into another folder."
+        )
+    return None
+
+
+def _read(path: Path) -> Checkpoint:
+    # Reading each member whole is what makes zipfile test its checksum.
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+    return arrays, json.loads(arrays.pop(_NOTES).tobytes())

@@ -1,0 +1,242 @@
+"""Calling functions of one large problem, on Dask workers or in this thread.
+
+The problem goes to each worker once, also to those that join later, because the scheduler keeps it
+as a plugin. A task carries all of its other inputs and depends on no other task, so the loss of a
+worker costs only the tasks that it was running.
+"""
+
+import asyncio
+import heapq
+import itertools
+import pickle
+import queue
+import threading
+import time
+import uuid
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import cloudpickle
+from distributed import KilledWorker, WorkerPlugin, get_worker
+from distributed.client import FutureCancelledError
+from threadpoolctl import threadpool_limits
+
+from srcxr.cluster import connect
+from srcxr.cluster.connection import current_client
+from srcxr.cluster.local import core_count
+from srcxr.cluster.versions import version_gate
+from srcxr.errors import RunError, SrcxrWarning
+from srcxr.sampling.options import RunOptions
+
+Function = Callable[..., Any]
+_POLL_SECONDS = 0.05
+
+
+class Tasks(ABC):
+    """A queue of calls ``function(problem, *arguments)``, which give the same bits anywhere."""
+
+    @abstractmethod
+    def submit(self, tag: Hashable, function: Function, *arguments: Any, order: int = 0) -> None:
+        """Queue a call. Those of lower ``order`` run first. The arguments are copied."""
+
+    @abstractmethod
+    def next_result(self) -> tuple[Any, Any] | None:
+        """The tag and result of a finished call, or None after a short wait for one."""
+
+    def map(
+        self,
+        function: Function,
+        arguments: Iterable[tuple[Any, ...]],
+        *,
+        stop: Callable[[], object] = lambda: None,
+    ) -> list[Any] | None:
+        """The result for each tuple of arguments, or None as soon as ``stop()`` is true.
+
+        No other calls may be queued meanwhile.
+        """
+        batch, results = object(), {}
+        calls = list(arguments)
+        for index, call in enumerate(calls):
+            self.submit((batch, index), function, *call)
+        while len(results) < len(calls):
+            if stop():
+                return None
+            if (done := self.next_result()) and done[0][0] is batch:
+                results[done[0][1]] = done[1]
+        return [results[index] for index in range(len(calls))]
+
+
+@contextmanager
+def open_tasks(problem: object, run: RunOptions, *, most: int | None = None) -> Iterator[Tasks]:
+    """Send a problem to the workers that the run options name.
+
+    ``most`` is the number of tasks that can run at once, and caps the default local workers.
+    """
+    client, workers = run.get("client"), run.get("workers")
+    if client is None and workers is None:
+        if _inside_task():
+            workers = 0
+        elif current_client() is None:
+            workers = min(core_count(), most or core_count())
+    with connect(client, workers=workers) as connected:
+        if connected is None:
+            with threadpool_limits(1):
+                yield _Inline(problem)
+            return
+        tasks = _OnDask(connected)
+        try:
+            tasks.send(problem)
+            yield tasks
+        finally:
+            tasks.close()
+
+
+def _inside_task() -> bool:
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _call(problem: object, call: bytes) -> Any:
+    function, arguments = pickle.loads(call)
+    return function(problem, *arguments)
+
+
+class _Inline(Tasks):
+    """Everything is pickled as it would be for a worker, since array layout affects rounding."""
+
+    def __init__(self, problem: object) -> None:
+        self._problem = pickle.loads(cloudpickle.dumps(problem, protocol=4))
+        self._waiting: list[tuple[int, int, Hashable, bytes]] = []
+        self._serial = itertools.count()
+
+    def submit(self, tag: Hashable, function: Function, *arguments: Any, order: int = 0) -> None:
+        call = cloudpickle.dumps((function, arguments), protocol=4)
+        heapq.heappush(self._waiting, (order, next(self._serial), tag, call))
+
+    def next_result(self) -> tuple[Any, Any] | None:
+        if not self._waiting:
+            time.sleep(_POLL_SECONDS / 10)
+            return None
+        _, _, tag, call = heapq.heappop(self._waiting)
+        return tag, _call(self._problem, call)
+
+
+class _Holder(WorkerPlugin):
+    """Gives each thread of a worker its own copy of the problem, so caches need no locks."""
+
+    def __init__(self, problem: object) -> None:
+        self._pickled = cloudpickle.dumps(problem, protocol=4)
+
+    def setup(self, worker: Any) -> None:
+        self._threads = worker.state.nthreads
+        self._copies: dict[int, object] = {}
+        self._lock = threading.Lock()
+        self._limits = threadpool_limits(1)
+
+    def teardown(self, worker: Any) -> None:
+        self._limits.restore_original_limits()
+
+    def problem(self) -> object:
+        thread = threading.get_ident()
+        with self._lock:
+            if thread not in self._copies:
+                if not self._pickled:  # Dask has replaced a thread that left its pool.
+                    return next(iter(self._copies.values()))
+                self._copies[thread] = pickle.loads(self._pickled)
+                threadpool_limits(1)  # Unpickling may have loaded another BLAS.
+                if self._threads == 1:
+                    self._pickled = b""
+            return self._copies[thread]
+
+
+def _call_on_worker(name: str, call: bytes) -> bytes:
+    holder = get_worker().plugins.get(name)
+    if holder is None:
+        return pickle.dumps(None)  # The run has ended, and nobody waits for this.
+    return pickle.dumps(_call(holder.problem(), call), protocol=4)
+
+
+class _OnDask(Tasks):
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._name = f"srcxr-{uuid.uuid4().hex}"
+        self._gate = f"{self._name}-gate"
+        self._serial = itertools.count()
+        self._running: dict[str, Any] = {}
+        self._finished: queue.SimpleQueue[tuple[str, Hashable, Any]] = queue.SimpleQueue()
+        self._refusals: list[str] = []
+
+    def send(self, problem: object) -> None:
+        self._client.subscribe_topic(self._gate, lambda event: self._refusals.append(event[1]))
+        self._client.register_plugin(version_gate(self._gate), name=self._gate)
+        self._client.register_plugin(_Holder(problem), name=self._name)
+
+    def close(self) -> None:
+        if self._client.status != "running":
+            return
+        with suppress(OSError, ValueError):  # The scheduler is gone, or never had the plugins.
+            self._client.cancel(list(self._running.values()))
+            self._client.unsubscribe_topic(self._gate)
+            for name in (self._gate, self._name):
+                self._client.unregister_worker_plugin(name)
+
+    def submit(self, tag: Hashable, function: Function, *arguments: Any, order: int = 0) -> None:
+        self._require_scheduler()
+        key = f"{function.__name__}-{self._name[-32:]}-{next(self._serial)}"
+        call = cloudpickle.dumps((function, arguments), protocol=4)
+        future = self._client.submit(
+            _call_on_worker, self._name, call, key=key, priority=-order, fifo_timeout=0
+        )
+        self._running[key] = future
+        asyncio.run_coroutine_threadsafe(self._fetch(future, tag), self._client.loop.asyncio_loop)
+
+    async def _fetch(self, future: Any, tag: Hashable) -> None:
+        """On the client's event loop, so that one slow transfer holds up no other."""
+        try:
+            outcome = await self._client.gather(future, asynchronous=True)
+        except (Exception, FutureCancelledError) as error:
+            outcome = error
+        self._finished.put((future.key, tag, outcome))
+
+    def next_result(self) -> tuple[Any, Any] | None:
+        self._report_refusals()
+        try:
+            key, tag, outcome = self._finished.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            self._require_scheduler()
+            return None
+        del self._running[key]
+        if isinstance(outcome, KilledWorker):
+            raise RunError(
+                "One task has killed several workers in turn, most likely for lack of memory. "
+                "Give each worker more memory, or use fewer workers or a smaller problem."
+            ) from outcome
+        if isinstance(outcome, FutureCancelledError):
+            raise _scheduler_lost() from outcome
+        if isinstance(outcome, BaseException):
+            raise outcome
+        return tag, pickle.loads(outcome)
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise _scheduler_lost()
+
+    def _report_refusals(self) -> None:
+        while self._refusals:
+            message = self._refusals.pop()
+            if not any(self._client.run(lambda: True, on_error="ignore")):
+                raise RunError(message)
+            warnings.warn(f"{message} It was refused.", SrcxrWarning, stacklevel=2)
+
+
+def _scheduler_lost() -> RunError:
+    return RunError(
+        "The Dask scheduler has gone, or has cancelled this run's tasks. "
+        "A stored run carries on when it is run again."
+    )
