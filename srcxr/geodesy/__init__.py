@@ -1,0 +1,1 @@
+"""Static offsets: their Dataset, their errors and the half-space that predicts them."""

@@ -1,0 +1,72 @@
+"""Offsets that a fault of rectangles or triangles causes in a uniform half-space."""
+
+import numpy as np
+import xarray as xr
+
+from srcxr.compiled import Array
+from srcxr.errors import InputError
+from srcxr.geodesy.dataset import require_offsets
+from srcxr.geodesy.polygons import polygon_matrix
+from srcxr.geometry.fault import fault_of
+from srcxr.geometry.frame import frame_attrs, shared_origin
+from srcxr.geometry.mesh import anticlockwise, face_edges, fault_axes, mesh_of
+from srcxr.schema.seismic import COMPONENTS, RUPTURE
+
+
+def point_table(offsets: xr.Dataset) -> Array:
+    """The kernels' form (5, point) of the points: north, east, and the look's north, east, down."""
+    look = offsets["look"].sel(component=list(COMPONENTS)).transpose("component", "point").values
+    rows = [offsets["north"].values, offsets["east"].values, look[0], look[1], -look[2]]
+    return np.array(rows, dtype=float)
+
+
+def halfspace_greens(
+    fault: xr.Dataset, offsets: xr.Dataset, *, poisson: float = 0.25
+) -> xr.Dataset:
+    """``offset_greens (subfault, point, rake)``: each offset for 1 m of slip at rakes 0 and 90.
+
+    The subfaults are exact rectangles (Okada, 1985) or triangles in a uniform half-space.
+    """
+    fault, offsets = fault_of(fault), require_offsets(offsets)
+    origin = shared_origin(fault=fault, offsets=offsets)
+    axes = fault_axes(fault["strike"].values, fault["dip"].values)
+    corners = fault["corners"].transpose("subfault", "corner", "axis").values
+    matrix = corner_matrix(corners, axes, point_table(offsets), require_poisson(poisson))
+    attrs = {"units": "m/m", "long_name": "offset for 1 m of slip"}
+    return xr.Dataset(
+        {"offset_greens": (("subfault", "point", "rake"), matrix.transpose(0, 2, 1), attrs)},
+        {
+            **fault.variables,
+            "point": offsets["point"].variable,
+            "rake": ("rake", [0.0, 90.0], {"units": "degree"}),
+        },
+        {**frame_attrs(origin), "poisson": float(poisson)},
+    )
+
+
+def halfspace_offsets(
+    rupture: xr.Dataset, offsets: xr.Dataset, *, poisson: float = 0.25
+) -> xr.DataArray:
+    """The offsets (point) in m that a fault with ``slip`` and ``rake`` causes in a half-space."""
+    RUPTURE.require(rupture, "rupture")
+    greens = halfspace_greens(rupture, offsets, poisson=poisson)["offset_greens"].values
+    rake = np.radians(rupture["rake"].values)
+    slip = rupture["slip"].values * np.array([np.cos(rake), np.sin(rake)])
+    return offsets["offset"].copy(data=np.einsum("spr,rs->p", greens, slip))
+
+
+def corner_matrix(corners: Array, axes: Array, points: Array, poisson: float) -> Array:
+    """Displacement (polygon, rake 0 and 90, point) from corners in any order and `fault_axes`."""
+    if (height := -corners[..., 2].min()) > 0:
+        raise InputError(f"The fault rises {height / 1e3:.3g} km above the ground. Deepen it.")
+    vertices, faces = mesh_of(anticlockwise(corners, axes[:, 2]))
+    out = np.empty((len(faces), 2, points.shape[1]))
+    slips = np.ascontiguousarray(axes[:, :2])
+    polygon_matrix(vertices, *face_edges(faces), slips, points, poisson, out)
+    return out
+
+
+def require_poisson(poisson: float) -> float:
+    if not 0 <= poisson < 0.5:
+        raise InputError(f"poisson is {poisson:g}; give Poisson's ratio, from 0 to below 0.5.")
+    return float(poisson)
