@@ -54,3 +54,17 @@ UNIT_KEYS = frozenset(
     )
     for unit in units
 )
+
+#: The quantity, and the size in SI, of each unit of ground motion, by its `key`.
+GROUND_MOTION = {
+    key(unit): (quantity, size)
+    for quantity, units in (
+        ("displacement", {**LENGTH, "um": 1e-6, "nm": 1e-9}),
+        ("velocity", {**SPEED, "um_s": 1e-6, "nm_s": 1e-9}),
+        (
+            "acceleration",
+            {**ACCELERATION, "m_s_s": 1.0, "mm_s2": 1e-3, "nm_s2": 1e-9, "g": 9.80665},
+        ),
+    )
+    for unit, size in units.items()
+}

@@ -81,6 +81,13 @@ def read_text(
     return decode(read_bytes(path, max_bytes=max_bytes), path, encoding=encoding)[0]
 
 
+def xml_bytes(text: str, path: PathLike) -> bytes:
+    """Decoded XML as UTF-8, without a declaration that may name its former encoding."""
+    if "<!ENTITY" in text:
+        raise InputError(f"{path} declares XML entities, which are not read. Remove them.")
+    return re.sub(r"^\s*<\?xml[^>]*\?>", "", text).strip().encode()
+
+
 def decode(
     content: bytes, path: PathLike, *, encoding: str | None = None
 ) -> tuple[str, str | None]:

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from srcxr.errors import InputError, require_choice
-from srcxr.io.table_units import ACCELERATION, LENGTH, SECONDS, SPEED, UNIT_KEYS, key
+from srcxr.io.table_units import GROUND_MOTION, SECONDS, UNIT_KEYS, key
 from srcxr.io.tables import Column, Table, read_table
 from srcxr.io.text import PathLike
 from srcxr.schema.seismic import COMPONENTS, QUANTITY_UNITS, STATIONS, WAVEFORMS
@@ -23,11 +23,6 @@ _LABEL = re.compile(
     r"'?(?P<station>.+)[_. ](?P<component>[NEZU]|NS|EW|UD|north|east|up)(?:[_ (\[]+(?P<unit>.*))?",
     re.IGNORECASE,
 )
-_UNITS = {
-    key(unit): (quantity, factor)
-    for quantity, units in zip(QUANTITY_UNITS, (LENGTH, SPEED, ACCELERATION), strict=True)
-    for unit, factor in units.items()
-}
 
 
 def read_waveform_table(
@@ -83,7 +78,7 @@ def read_waveform_table(
 
 def _trace_column(label: str) -> Column | None:
     match = _LABEL.fullmatch(label)
-    if match and key(match["unit"] or "") in UNIT_KEYS:
+    if match and key(match["unit"] or "") in UNIT_KEYS | GROUND_MOTION.keys():
         return Column(label, blank=True)
     return None
 
@@ -96,7 +91,7 @@ def _traces(table: Table, quantity: str | None) -> tuple[dict[str, dict[str, np.
             continue
         where = f"{table.path}, column {label!r}"
         unit = key(match["unit"] or "")
-        found, factor = _UNITS.get(unit, (None if unit else quantity, 1.0))
+        found, factor = GROUND_MOTION.get(unit, (None if unit else quantity, 1.0))
         if found is None:
             raise InputError(f"{where}: no unit of ground motion. End it with _m, _m_s or _m_s2.")
         quantity = quantity or found

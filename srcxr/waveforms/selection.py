@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from srcxr.errors import InputError
 from srcxr.schema.seismic import COMPONENTS, WAVEFORMS
+from srcxr.waveforms.dataset import sample_interval
 
 SWITCHED_OFF = "switched off"
 
@@ -83,6 +84,30 @@ def select_traces(
         weight = earlier * np.where(off, 1.0, weight)
         waveforms = waveforms.assign_coords(WAVEFORMS.labels(weight=weight))
     return leave_out(waveforms, np.where(off, SWITCHED_OFF, ""))
+
+
+def keep_stations(waveforms: xr.Dataset, names: Iterable[str]) -> xr.Dataset:
+    """Drop every station that is not named."""
+    codes = list(waveforms["station"].values)
+    kept = np.zeros(len(codes), dtype=bool)
+    for name in names:
+        mask = trace_mask(name, codes, "only")
+        if not mask.any(axis=0).all():
+            raise InputError(f"only names the trace {name!r}. Name stations, and exclude traces.")
+        kept |= mask[:, 0]
+    return waveforms.isel(station=kept)
+
+
+def cut_window(waveforms: xr.Dataset, window: tuple[float, float]) -> xr.Dataset:
+    """Keep the samples from the window's start to its end, both included."""
+    time, dt = waveforms["time"].values, sample_interval(waveforms)
+    inside = (time >= window[0] - 1e-3 * dt) & (time <= window[1] + 1e-3 * dt)
+    if window[0] < time[0] - dt or window[1] > time[-1] + dt or inside.sum() < 2:
+        raise InputError(
+            f"the window is {window[0]:g} to {window[1]:g} s, but the traces run from "
+            f"{time[0]:g} to {time[-1]:g} s. Choose a window of two or more of their samples."
+        )
+    return waveforms.isel(time=inside)
 
 
 def leave_out(waveforms: xr.Dataset, reasons: np.ndarray) -> xr.Dataset:
