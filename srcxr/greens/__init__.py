@@ -1,0 +1,7 @@
+"""Green's functions of flat, attenuating layers, by discrete wavenumber summation."""
+
+from srcxr.greens.faults import compute_greens
+from srcxr.greens.spectra import tensor_spectra
+from srcxr.greens.synthetics import synthesize
+
+__all__ = ["compute_greens", "synthesize", "tensor_spectra"]

@@ -1,0 +1,58 @@
+"""Running independent pieces of work through Dask."""
+
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from functools import cache
+from typing import Any
+
+import dask
+from dask.callbacks import Callback
+from threadpoolctl import ThreadpoolController
+
+from srcxr.progress import progress_bar
+
+_TITLE = "Green's functions"
+
+
+def run_tasks(
+    function: Callable[..., Any], arguments: Sequence[tuple], *, client: Any, progress: bool
+) -> list[Any]:
+    """Call ``function`` with each tuple, on the client, or else on Dask's present scheduler."""
+    jobs = [dask.delayed(_Job(function, values), traverse=False)() for values in arguments]
+    with progress_bar(_TITLE, show=progress) as update:
+        if client is not None:
+            from distributed import as_completed
+
+            futures = client.compute(jobs)
+            for done, future in enumerate(as_completed(futures), start=1):
+                future.result()
+                update(done / len(jobs), "")
+            return list(client.gather(futures))
+
+        finished: list[object] = []
+
+        def count(key: object, *_: object) -> None:
+            finished.append(key)
+            update(min(len(finished) / len(jobs), 1.0), "")
+
+        # The outer limit keeps threads that finish early from lifting the others' limits.
+        with _blas().limit(limits=1), Callback(posttask=count) if progress else nullcontext():
+            return list(dask.compute(*jobs))
+
+
+class _Job:
+    """A call that Dask neither looks into nor hashes, and that uses one thread."""
+
+    __name__ = "greens"
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple) -> None:
+        self.function, self.arguments = function, arguments
+
+    def __call__(self) -> Any:
+        with _blas().limit(limits=1):
+            return self.function(*self.arguments)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
