@@ -53,7 +53,7 @@ def offset_set(
     count, kept = len(values), ~np.isnan(values)
     if not kept.any():
         raise InputError(f"{name} holds no offset that is not missing.")
-    y, x, azimuth = locate(name, count, north, east, latitude, longitude, origin)
+    y, x, azimuth = locate(name, count, north, east, latitude, longitude, origin=origin)
     site = _texts(name, "sites", np.arange(count) if sites is None else sites, count)[kept]
     directions = _texts(name, "direction", direction, count)[kept]
     vectors = unit_looks(name, per_point(name, "look", look, (count, 3))[kept])
@@ -177,6 +177,7 @@ def locate(
     east: ArrayLike | None,
     latitude: ArrayLike | None,
     longitude: ArrayLike | None,
+    *,
     origin: Origin | None,
 ) -> tuple[Array, Array, Array]:
     """North, east and the azimuth in the local frame of the north that vectors refer to."""
