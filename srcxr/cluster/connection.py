@@ -88,7 +88,8 @@ def current_client() -> Any:
         return None
 
 
-def _checked(client: Any) -> Any:
+def require_client(client: Any) -> None:
+    """Refuse anything but a running Client."""
     from distributed import Client
 
     if not isinstance(client, Client):
@@ -98,6 +99,10 @@ def _checked(client: Any) -> Any:
         )
     if client.status != "running":
         raise RunError("The Dask client is closed. Make a new one, or give none for local workers.")
+
+
+def _checked(client: Any) -> Any:
+    require_client(client)
     require_same_version(client)
     return client
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from srcxr.cluster.local import ONE_THREAD
 from srcxr.cluster.network import LOOPBACK, Tls, host_of, scheduler_options, security_of
+from srcxr.cluster.scaling import scaled
 from srcxr.errors import InputError, RunError, require_choice
 
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
@@ -161,13 +162,14 @@ def queue_client(
         )
     options = scheduler_options(host_of(interface), dashboard)
     options |= {"security": security_of(tls), "protocol": "tls" if tls else "tcp"}
+    cluster = cluster_class(
+        scheduler_options=options,
+        silence_logs=logging.CRITICAL,
+        **_job_options(jobs, interface, tls),
+    )
     with (
-        cluster_class(
-            scheduler_options=options,
-            silence_logs=logging.CRITICAL,
-            **_job_options(jobs, interface, tls),
-        ) as cluster,
+        cluster,
         Client(cluster.scheduler_address, security=security_of(tls)) as client,
+        scaled(cluster, cores=jobs.cores, minimum=jobs.minimum, maximum=jobs.maximum),
     ):
-        cluster.adapt(minimum_jobs=jobs.minimum, maximum_jobs=jobs.maximum)
         yield client

@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 import warnings
 import zipfile
 from collections.abc import Mapping
@@ -13,28 +12,13 @@ import numpy as np
 
 from srcxr.compiled import Array
 from srcxr.errors import RunError, SrcxrWarning
-from srcxr.sampling.store import to_json, writing
+from srcxr.sampling.files import replace_file, to_json, writing
 
 Checkpoint = tuple[dict[str, Array], dict[str, Any]]
 """Numeric arrays, and JSON values."""
 
 _NAMES = ("checkpoint.npz", "checkpoint-previous.npz")
 _NOTES = "notes.json"
-
-
-def replace_file(path: Path, content: bytes, *, spare: Path | None = None) -> None:
-    """Replace a file so that a crash leaves the old or the new one, never a part of either."""
-    partial = path.with_name(path.name + ".partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if spare is not None and path.exists():
-            path.replace(spare)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def save_checkpoint(folder: Path, arrays: Mapping[str, Array], notes: Mapping[str, Any]) -> None:

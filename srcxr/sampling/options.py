@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any, TypedDict
 
+from srcxr.cluster.connection import require_client
 from srcxr.errors import InputError, require_choice
 
 DEFAULT_TIME_LIMIT = 3600.0
@@ -57,6 +58,8 @@ def check_options(run: Mapping[str, Any]) -> None:
                 raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high}.")
         elif name == "time_limit" and not (isinstance(value, Real) and float(value) > 0):
             raise InputError(f"time_limit is {value!r}; give a positive number of seconds.")
+        elif name == "client":
+            require_client(value)
         elif name == "store" and not isinstance(value, str | os.PathLike):
             raise InputError(f"store is {value!r}; give a path, such as 'run/posterior.zarr'.")
 

@@ -9,8 +9,7 @@ import os
 import secrets
 import shutil
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,9 @@ import xarray as xr
 
 from srcxr._version import __version__
 from srcxr.errors import RunError
+from srcxr.sampling.checkpoint import Checkpoint, save_checkpoint
 from srcxr.sampling.diagnostics import THRESHOLDS
+from srcxr.sampling.files import reading, to_json, writing
 from srcxr.sampling.identity import differences
 from srcxr.sampling.lock import has_writer, run_lock
 from srcxr.schema.posterior import POSTERIOR
@@ -82,12 +83,16 @@ def group_of(run: xr.DataTree, name: str) -> xr.Dataset:
 
 
 def write_posterior(
-    store: StorePath | None, posterior: xr.Dataset, groups: Groups | None = None
+    store: StorePath | None,
+    posterior: xr.Dataset,
+    groups: Groups | None = None,
+    *,
+    checkpoint: Checkpoint | None = None,
 ) -> xr.Dataset:
     """Store draws that were made all at once, and return them with the standard attributes.
 
     A store of the same study is replaced, and one of another study is refused. With no store the
-    draws stay in memory.
+    draws stay in memory. A ``checkpoint`` goes into the new store before that replaces the old.
     """
     POSTERIOR.require(posterior, "posterior")
     posterior = stamped(posterior)
@@ -95,7 +100,7 @@ def write_posterior(
         return number_draws(posterior)
     with run_lock(store):
         require_same_study(store, posterior, groups or {})
-        create_store(Path(store), posterior, groups or {})
+        create_store(Path(store), posterior, groups or {}, checkpoint=checkpoint)
     return open_posterior(store)
 
 
@@ -111,11 +116,6 @@ def number_draws(posterior: xr.Dataset) -> xr.Dataset:
         dim: (dim, np.arange(posterior.sizes[dim]), {"units": "1"}) for dim in ("chain", "step")
     }
     return posterior.assign_coords(numbers)
-
-
-def to_json(value: Any) -> Any:
-    """The value as it will read back from a store: lists for tuples and arrays, plain numbers."""
-    return json.loads(json.dumps(value, default=lambda item: item.tolist()))
 
 
 def find_store(path: StorePath) -> Path:
@@ -167,7 +167,7 @@ def require_same_study(store: StorePath, template: xr.Dataset, groups: Groups) -
         )
 
     stored = {_ROOT: definition(_open_dataset(Path(store), None)), **_open_groups(Path(store))}
-    with _reading(Path(store)):
+    with reading(Path(store)):
         found = differences(stored, {_ROOT: definition(stamped(template)), **groups}, root=_ROOT)
     if found:
         more = f"; and {len(found) - 6} more" if len(found) > 6 else ""
@@ -178,7 +178,12 @@ def require_same_study(store: StorePath, template: xr.Dataset, groups: Groups) -
 
 
 def create_store(
-    store: Path, posterior: xr.Dataset, groups: Groups, *, round_steps: int = 1
+    store: Path,
+    posterior: xr.Dataset,
+    groups: Groups,
+    *,
+    round_steps: int = 1,
+    checkpoint: Checkpoint | None = None,
 ) -> None:
     """Build the store beside its place and move it in, so that it is whole or absent."""
     import zarr
@@ -210,34 +215,14 @@ def create_store(
             for name, dataset in groups.items():
                 write(dataset, name, _input_chunks(dataset))
             zarr.consolidate_metadata(building)
+            if checkpoint is not None:
+                save_checkpoint(building, *checkpoint)
             if store.exists():
                 store.rename(replaced)
             building.rename(store)
         finally:
             shutil.rmtree(building, ignore_errors=True)
         shutil.rmtree(replaced, ignore_errors=True)
-
-
-@contextmanager
-def writing(store: Path) -> Iterator[None]:
-    """Turn a full disk, or any other failure to write, into advice."""
-    try:
-        yield
-    except OSError as error:
-        raise RunError(
-            f"Cannot write {store}: {error.strerror or error}. What was saved before is intact. "
-            "Make room or mend the cause, then run the same command to carry on."
-        ) from error
-
-
-@contextmanager
-def _reading(store: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise RunError(
-            f"{store} is damaged ({error}). Restore it from a copy, or run into another folder."
-        ) from error
 
 
 def _draw_chunks(posterior: xr.Dataset, round_steps: int) -> dict[str, int]:
@@ -276,7 +261,7 @@ def _with_object_strings(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _open_dataset(store: Path, group: str | None) -> xr.Dataset:
-    with _reading(store):
+    with reading(store):
         dataset = xr.open_zarr(
             store, group=group, chunks=None, consolidated=True, decode_timedelta=False
         )
@@ -286,7 +271,7 @@ def _open_dataset(store: Path, group: str | None) -> xr.Dataset:
 
 
 def _open_groups(store: Path) -> dict[str, xr.Dataset]:
-    with _reading(store):
+    with reading(store):
         nodes = json.loads((store / METADATA).read_bytes())["consolidated_metadata"]["metadata"]
     names = [name for name, node in nodes.items() if node["node_type"] == "group"]
     return {name: _open_dataset(store, name).drop_encoding() for name in names}

@@ -16,7 +16,7 @@ import uuid
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 import cloudpickle
@@ -24,7 +24,7 @@ from distributed import KilledWorker, WorkerPlugin, get_worker
 from distributed.client import FutureCancelledError
 from threadpoolctl import threadpool_limits
 
-from srcxr.cluster import connect
+from srcxr.cluster import connect, require_memory, worker_memory
 from srcxr.cluster.connection import current_client
 from srcxr.cluster.local import core_count
 from srcxr.cluster.versions import version_gate
@@ -33,10 +33,14 @@ from srcxr.sampling.options import RunOptions
 
 Function = Callable[..., Any]
 _POLL_SECONDS = 0.05
+_SILENCE_SECONDS = 120
 
 
 class Tasks(ABC):
     """A queue of calls ``function(problem, *arguments)``, which give the same bits anywhere."""
+
+    concurrent = False
+    """Whether calls run while the caller does something else."""
 
     @abstractmethod
     def submit(self, tag: Hashable, function: Function, *arguments: Any, order: int = 0) -> None:
@@ -79,19 +83,20 @@ def open_tasks(problem: object, run: RunOptions, *, most: int | None = None) -> 
     if client is None and workers is None:
         if _inside_task():
             workers = 0
-        elif current_client() is None:
+        elif (client := current_client()) is None:
             workers = min(core_count(), most or core_count())
-    with connect(client, workers=workers) as connected:
+    holder = _Holder(problem)
+    memory = worker_memory(client, workers=workers)
+    require_memory(2 * holder.size, memory, reduce="the model or the amount of data")
+    with connect(client, workers=workers) as connected, ExitStack() as stack:
         if connected is None:
-            with threadpool_limits(1):
-                yield _Inline(problem)
-            return
-        tasks = _OnDask(connected)
-        try:
-            tasks.send(problem)
-            yield tasks
-        finally:
-            tasks.close()
+            tasks: Tasks = _Inline(holder.unpack())
+            stack.enter_context(threadpool_limits(1))
+        else:
+            tasks = remote = stack.enter_context(closing(_OnDask(connected)))
+            remote.send(holder)
+        del holder
+        yield tasks
 
 
 def _inside_task() -> bool:
@@ -111,7 +116,7 @@ class _Inline(Tasks):
     """Everything is pickled as it would be for a worker, since array layout affects rounding."""
 
     def __init__(self, problem: object) -> None:
-        self._problem = pickle.loads(cloudpickle.dumps(problem, protocol=4))
+        self._problem = problem
         self._waiting: list[tuple[int, int, Hashable, bytes]] = []
         self._serial = itertools.count()
 
@@ -132,6 +137,10 @@ class _Holder(WorkerPlugin):
 
     def __init__(self, problem: object) -> None:
         self._pickled = cloudpickle.dumps(problem, protocol=4)
+        self.size = len(self._pickled)
+
+    def unpack(self) -> object:
+        return pickle.loads(self._pickled)
 
     def setup(self, worker: Any) -> None:
         self._threads = worker.state.nthreads
@@ -148,7 +157,7 @@ class _Holder(WorkerPlugin):
             if thread not in self._copies:
                 if not self._pickled:  # Dask has replaced a thread that left its pool.
                     return next(iter(self._copies.values()))
-                self._copies[thread] = pickle.loads(self._pickled)
+                self._copies[thread] = self.unpack()
                 threadpool_limits(1)  # Unpickling may have loaded another BLAS.
                 if self._threads == 1:
                     self._pickled = b""
@@ -163,6 +172,8 @@ def _call_on_worker(name: str, call: bytes) -> bytes:
 
 
 class _OnDask(Tasks):
+    concurrent = True
+
     def __init__(self, client: Any) -> None:
         self._client = client
         self._name = f"srcxr-{uuid.uuid4().hex}"
@@ -171,11 +182,12 @@ class _OnDask(Tasks):
         self._running: dict[str, Any] = {}
         self._finished: queue.SimpleQueue[tuple[str, Hashable, Any]] = queue.SimpleQueue()
         self._refusals: list[str] = []
+        self._heard_at = time.monotonic()
 
-    def send(self, problem: object) -> None:
+    def send(self, holder: _Holder) -> None:
         self._client.subscribe_topic(self._gate, lambda event: self._refusals.append(event[1]))
         self._client.register_plugin(version_gate(self._gate), name=self._gate)
-        self._client.register_plugin(_Holder(problem), name=self._name)
+        self._client.register_plugin(holder, name=self._name)
 
     def close(self) -> None:
         if self._client.status != "running":
@@ -210,7 +222,9 @@ class _OnDask(Tasks):
             key, tag, outcome = self._finished.get(timeout=_POLL_SECONDS)
         except queue.Empty:
             self._require_scheduler()
+            self._report_silence()
             return None
+        self._heard_at = time.monotonic()
         del self._running[key]
         if isinstance(outcome, KilledWorker):
             raise RunError(
@@ -227,10 +241,22 @@ class _OnDask(Tasks):
         if self._client.status != "running":
             raise _scheduler_lost()
 
+    def _report_silence(self) -> None:
+        if time.monotonic() - self._heard_at < _SILENCE_SECONDS:
+            return
+        self._heard_at = time.monotonic()
+        if not self._client.nthreads():
+            warnings.warn(
+                "The run is waiting for workers. If their jobs are not just queued, look in the "
+                "jobs' logs, and check that the nodes can reach the scheduler's interface.",
+                SrcxrWarning,
+                stacklevel=2,
+            )
+
     def _report_refusals(self) -> None:
         while self._refusals:
             message = self._refusals.pop()
-            if not any(self._client.run(lambda: True, on_error="ignore")):
+            if not self._client.nthreads():
                 raise RunError(message)
             warnings.warn(f"{message} It was refused.", SrcxrWarning, stacklevel=2)
 
