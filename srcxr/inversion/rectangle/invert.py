@@ -1,0 +1,131 @@
+"""The posterior of one rectangle of uniform slip."""
+
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import xarray as xr
+
+from srcxr.errors import InputError
+from srcxr.geodesy.halfspace import require_poisson
+from srcxr.geometry.frame import frame_attrs, origin_of, shared_origin
+from srcxr.geometry.ranges import Span, require_rigidity
+from srcxr.inversion.rectangle.prior import AftershockPrior, MagnitudePrior, rectangle_ranges
+from srcxr.inversion.rectangle.source import UNITS
+from srcxr.inversion.rectangle.target import RectangleTarget
+from srcxr.inversion.static.bounds import Bounds
+from srcxr.inversion.static.data import VarianceScale, WhiteData, data_groups
+from srcxr.inversion.static.hypocentres import Hypocentres, Weight
+from srcxr.inversion.static.problem import Problem, listed, posterior_template
+from srcxr.sampling.options import RunOptions
+from srcxr.sampling.smc.driver import check_smc_options
+from srcxr.sampling.smc.population import Effort
+
+
+def invert_rectangle(
+    offsets: xr.Dataset,
+    covariance: xr.Dataset | None = None,
+    *,
+    bounds: Mapping[str, Span] | None = None,
+    magnitude: tuple[float, float] | None = None,
+    aftershocks: xr.Dataset | None = None,
+    aftershock_weight: Weight = "auto",
+    location_error: tuple[float, float] | None = None,
+    variance_scale: VarianceScale = "each",
+    rigidity: float = 30e9,
+    poisson: float = 0.25,
+    particles: int | None = None,
+    **run: Unpack[RunOptions],
+) -> xr.Dataset:
+    """Sample one rectangle of uniform slip in a half-space (Dutta's thesis, chapter 2).
+
+    Parameters
+    ----------
+    offsets, covariance
+        The data. The default covariance is ``offset_covariance(offsets)``.
+    bounds
+        ``(low, high)``, or a number that fixes it, for any of ``north``, ``east`` and
+        ``top_depth`` (the middle of the top edge), ``strike``, ``dip``, ``rake``, ``length``,
+        ``width`` and ``slip``, in metres and degrees. Dip may pass 90. The prior is uniform.
+    magnitude
+        The mean and standard deviation of a Gaussian prior factor in Mw.
+    aftershocks, aftershock_weight, location_error
+        Hypocentres that the fault's plane should pass through; the factor on their squared
+        distances over their errors; and the horizontal and depth errors in metres of those
+        that have none of their own.
+    variance_scale
+        A factor on the covariance: sampled for "each" data set, one in "common", or a number.
+    rigidity, poisson
+        The half-space's shear modulus in Pa and Poisson's ratio.
+    particles
+        Of each population at each stage. More make the evidence more precise.
+    **run
+        ``store``, ``client``, ``workers``, ``seed``, ``time_limit``, ``chains``, ``steps``,
+        ``block_size`` and ``progress``. A chain is one independent population.
+
+    Returns
+    -------
+    The posterior, with the natural log of the evidence in the attribute ``log_evidence``.
+    """
+    check_smc_options(run)
+    problem = rectangle_problem(
+        data_groups(offsets, covariance),
+        bounds=bounds or {},
+        magnitude=magnitude,
+        aftershocks=aftershocks,
+        aftershock_weight=aftershock_weight,
+        location_error=location_error,
+        variance_scale=variance_scale,
+        rigidity=rigidity,
+        poisson=poisson,
+        particles=particles,
+    )
+    return problem.sample(**run)
+
+
+def rectangle_problem(
+    groups: dict[str, xr.Dataset],
+    *,
+    bounds: Mapping[str, Span],
+    magnitude: tuple[float, float] | None,
+    aftershocks: xr.Dataset | None,
+    aftershock_weight: Weight,
+    location_error: tuple[float, float] | None,
+    variance_scale: VarianceScale,
+    rigidity: float,
+    poisson: float,
+    particles: int | None,
+) -> Problem:
+    """Check the arguments of `invert_rectangle`, and do no long work."""
+    require_rigidity(rigidity)
+    offsets = groups["offsets"]
+    ranges = rectangle_ranges(offsets, bounds)
+    data = WhiteData.of(offsets, groups["offset_covariance"], variance_scale)
+    box = Bounds(ranges | data.scales, data.scales)
+    if not box.free:
+        raise InputError("Every parameter is fixed. Give at least one a range.")
+
+    record: dict[str, Any] = {
+        "bounds": listed(box.ranges),
+        "rigidity": rigidity,
+        "poisson": float(poisson),
+    }
+    priors: list[MagnitudePrior | AftershockPrior] = []
+    if magnitude is not None:
+        priors.append(MagnitudePrior.of(magnitude, rigidity, ranges))
+        record["magnitude"] = magnitude
+    if aftershocks is not None:
+        events = Hypocentres.of(aftershocks, location_error, "aftershocks")
+        shared_origin(offsets=offsets, aftershocks=aftershocks)
+        priors.append(plane := AftershockPrior.of(events, aftershock_weight))
+        record["aftershocks"] = plane.record | {"location_error": location_error}
+        groups = groups | {"seismicity": aftershocks}
+
+    template = posterior_template(
+        [(name, UNITS.get(name, "1"), box.ranges[name]) for name in box.free],
+        segment="main",
+        kind="rectangle",
+        prior=record,
+        **frame_attrs(origin_of(offsets)),
+    )
+    target = RectangleTarget(box, priors, data, require_poisson(poisson))
+    return Problem(target, template, groups, Effort.of(particles or 2048, moves=2, block_size=64))

@@ -1,0 +1,1 @@
+"""What the inversions of static offsets share: bounds, weighted data and hypocentre priors."""

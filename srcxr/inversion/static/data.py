@@ -1,0 +1,117 @@
+"""Offsets with their errors whitened, and their variance scales left free."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from srcxr.compiled import Array
+from srcxr.covariance.whitening import whitener
+from srcxr.errors import InputError, require_choice
+from srcxr.geodesy.dataset import dataset_rows, require_offsets
+from srcxr.geodesy.halfspace import point_table
+from srcxr.geodesy.noise import offset_covariance
+from srcxr.geometry.ranges import Range
+
+VarianceScale = float | Literal["each", "common"]
+
+MAX_OFFSETS = 8000
+SCALE_RANGE = (1e-2, 1e4)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Data whose errors are independent of all others. ``matrix`` is a vector if diagonal."""
+
+    rows: slice
+    matrix: Array
+    scale: str
+
+    def whiten(self, values: Array) -> Array:
+        own = values[..., self.rows]
+        return own * self.matrix if self.matrix.ndim == 1 else own @ self.matrix
+
+
+@dataclass(frozen=True)
+class WhiteData:
+    """``points`` are the offsets' own in the ``order`` that makes each part one run of them."""
+
+    order: Array
+    points: Array
+    parts: list[Part]
+    white: list[Array]
+    power: Array
+    constant: float
+    scales: dict[str, Range]
+
+    @classmethod
+    def of(cls, offsets: xr.Dataset, covariance: xr.Dataset, scale: VarianceScale) -> "WhiteData":
+        limits, groups = _scale_range(scale), dataset_rows(offsets)
+        order = np.concatenate(list(groups.values()))
+        offsets = offsets.isel(point=order)
+        whitening = whitener(covariance, offsets)
+        matrix = whitening.apply(np.eye(len(order)))
+        ends = np.cumsum([len(rows) for rows in groups.values()]).tolist()
+        runs = dict(zip(groups, map(slice, [0, *ends], ends), strict=False))
+        if sum(np.count_nonzero(matrix[at, at]) for at in runs.values()) < np.count_nonzero(matrix):
+            if scale == "each":
+                raise InputError(
+                    "The covariance links different data sets, so they cannot each have a "
+                    "variance scale. Set variance_scale to 'common' or a number."
+                )
+            runs = {"offsets": slice(0, len(order))}
+
+        apart = scale == "each" and len(runs) > 1
+        parts = [
+            Part(at, _compact(matrix[at, at]), "variance_scale" + (f"[{name}]" if apart else ""))
+            for name, at in runs.items()
+        ]
+        white = [part.whiten(offsets["offset"].values) for part in parts]
+        power = np.array([values @ values for values in white])
+        if not power.sum() > 0:
+            raise InputError("All offsets are zero, so there is nothing to explain.")
+        constant = -(whitening.log_determinant + len(order) * np.log(2 * np.pi)) / 2
+        scales = dict.fromkeys((part.scale for part in parts), limits)
+        return cls(order, point_table(offsets), parts, white, power, float(constant), scales)
+
+    def scales_of(self, named: dict[str, Array]) -> Array:
+        """Each model's variance scale for each part: (model, part)."""
+        return np.column_stack([named[part.scale] for part in self.parts])
+
+    def misfit(self, white: list[Array]) -> Array:
+        """The sum of squares (..., part) that whitened predictions leave."""
+        left = [np.square(ours - theirs) for ours, theirs in zip(self.white, white, strict=True)]
+        return np.stack([squares.sum(axis=-1) for squares in left], axis=-1)
+
+    def log_likelihood(self, misfit: Array, scales: Array) -> Array:
+        counts = [len(values) for values in self.white]
+        return self.constant - (misfit / scales + counts * np.log(scales)).sum(axis=-1) / 2
+
+    def variance_reduction(self, misfit: Array) -> Array:
+        return 100 * (1 - misfit.sum(axis=-1) / self.power.sum())
+
+
+def data_groups(offsets: xr.Dataset, covariance: xr.Dataset | None) -> dict[str, xr.Dataset]:
+    """The checked offsets and their covariance, under the names of the store's groups."""
+    if (count := require_offsets(offsets).sizes["point"]) > MAX_OFFSETS:
+        raise InputError(
+            f"There are {count:,} offsets; the limit is {MAX_OFFSETS:,}. "
+            "Sample them with a quadtree."
+        )
+    errors = offset_covariance(offsets) if covariance is None else covariance
+    return {"offsets": offsets, "offset_covariance": errors}
+
+
+def _compact(matrix: Array) -> Array:
+    diagonal = np.count_nonzero(matrix) == np.count_nonzero(np.diag(matrix))
+    return np.diag(matrix).copy() if diagonal else matrix.copy()
+
+
+def _scale_range(scale: VarianceScale) -> Range:
+    if isinstance(scale, str):
+        require_choice("variance_scale", scale, ("each", "common"))
+        return SCALE_RANGE
+    if not 0 < scale < np.inf:
+        raise InputError(f"variance_scale is {scale!r}; give 'each', 'common' or a number above 0.")
+    return float(scale), float(scale)

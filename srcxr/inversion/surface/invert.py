@@ -1,0 +1,126 @@
+"""The posterior of slip on a fault whose shape is fixed or is sampled with it."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from srcxr.errors import InputError
+from srcxr.geometry.fault import attach_fault, segment_names
+from srcxr.geometry.frame import frame_attrs, shared_origin
+from srcxr.geometry.ranges import Range, Span
+from srcxr.inversion.static.data import VarianceScale, data_groups
+from srcxr.inversion.static.hypocentres import Hypocentres, Weight
+from srcxr.inversion.static.problem import Problem, posterior_template
+from srcxr.inversion.surface.model import SlipModel
+from srcxr.inversion.surface.seismicity import SeismicityPrior
+from srcxr.sampling.options import RunOptions
+from srcxr.sampling.smc.driver import check_smc_options
+from srcxr.sampling.smc.population import Effort
+
+
+def invert_surface(
+    offsets: xr.Dataset,
+    fault: xr.Dataset,
+    covariance: xr.Dataset | None = None,
+    *,
+    slip: Range,
+    cross_slip: Range | None = None,
+    roughness: Span | None = None,
+    variance_scale: VarianceScale = "each",
+    seismicity: xr.Dataset | None = None,
+    seismicity_weight: Weight = "auto",
+    location_error: tuple[float, float] | None = None,
+    greens: xr.Dataset | None = None,
+    poisson: float = 0.25,
+    particles: int | None = None,
+    **run: Unpack[RunOptions],
+) -> xr.Dataset:
+    """Sample slip, its smoothing and the fault's shape (Dutta's thesis, chapters 3 and 4).
+
+    Parameters
+    ----------
+    offsets, covariance
+        The data. The default covariance is ``offset_covariance(offsets)``.
+    fault
+        Any fault. The ranges of a ``curved_fault`` are sampled; other faults stay as they are.
+    slip, cross_slip
+        Bounds in metres on slip along the fault's rake, and along the rake plus 90 degrees.
+        Without ``cross_slip`` the rake is fixed.
+    roughness
+        The smoothing prior's standard deviation, in metres, of a subfault's slip less the mean of
+        its neighbours': log-uniform bounds, or a number. By default from a thousandth of the
+        range of ``slip`` to all of it.
+    variance_scale
+        A factor on the covariance: sampled for "each" data set, one in "common", or a number.
+    seismicity, seismicity_weight, location_error
+        Hypocentres that the surface should pass through (see ``select_events``); the factor on
+        their squared distances over their errors; and the horizontal and depth errors in metres
+        of those that have none of their own.
+    greens
+        Static Green's functions of a fixed fault, for a layered medium. The default is a
+        half-space with Poisson's ratio ``poisson``.
+    particles
+        Of each population at each stage. More make the evidence more precise.
+    **run
+        ``store``, ``client``, ``workers``, ``seed``, ``time_limit``, ``chains``, ``steps``,
+        ``block_size`` and ``progress``. A chain is one independent population.
+
+    Returns
+    -------
+    The posterior, with the natural log of the evidence in the attribute ``log_evidence``.
+    """
+    check_smc_options(run)
+    model = SlipModel.of(
+        data_groups(offsets, covariance),
+        fault,
+        slip=slip,
+        cross_slip=cross_slip,
+        roughness=roughness,
+        variance_scale=variance_scale,
+        greens=greens,
+        poisson=poisson,
+    )
+    if seismicity is not None:
+        model = with_seismicity(model, seismicity, seismicity_weight, location_error)
+    return surface_problem(model, particles).sample(**run)
+
+
+def with_seismicity(
+    model: SlipModel, events: xr.Dataset, weight: Weight, error: tuple[float, float] | None
+) -> SlipModel:
+    if model.layout.shape is None:
+        raise InputError(
+            "Seismicity constrains the fault's shape, but this fault is fixed. "
+            "Give a curved fault some ranges, or leave the seismicity out."
+        )
+    hypocentres = Hypocentres.of(events, error, "seismicity")
+    shared_origin(offsets=model.groups["offsets"], seismicity=events)
+    prior = SeismicityPrior.of(model.layout.shape, hypocentres, weight)
+    return replace(
+        model,
+        seismicity=prior,
+        record=model.record | {"seismicity": prior.record | {"location_error": error}},
+        groups=model.groups | {"seismicity": events},
+    )
+
+
+def surface_problem(model: SlipModel, particles: int | None) -> Problem:
+    effort = surface_effort(model, particles)
+    names, layout = segment_names(model.fault), model.layout
+    template = posterior_template(
+        layout.parameters(),
+        segment=names[0] * (len(names) == 1),
+        kind="surface",
+        prior=model.record,
+    )
+    slipping = np.tile(layout.fault["segment"], len(layout.components))
+    template["segment"].values[-len(slipping) :] = slipping
+    origin = shared_origin(offsets=model.groups["offsets"], fault=model.fault)
+    template = attach_fault(template, model.fault).assign_attrs(frame_attrs(origin))
+    return Problem(model.target(), template, model.groups, effort)
+
+
+def surface_effort(model: SlipModel, particles: int | None) -> Effort:
+    return Effort.of(particles or (768 if model.layout.shape else 256), moves=1, block_size=12)

@@ -1,0 +1,1 @@
+"""Sequential Monte Carlo with adaptive stages, which also gives the evidence."""
