@@ -69,7 +69,7 @@ def response_tables(
     """One table for each source depth, covering that depth's ``distances``.
 
     No repeated source is heard within ``duration`` seconds. A duration of zero asks for the
-    static field, with an ``omega`` that is all but zero.
+    static field, with an ``omega`` that is all but zero, at exactly the distances given.
     """
     vp, vs = medium.speeds(omega)
     shear_wavenumber = np.abs(omega[-1] / vs[-1])
@@ -90,7 +90,7 @@ def response_tables(
     rule = quadrature(extent, slowest, closest, max(last))
     counts = np.maximum(np.searchsorted(rule.wavenumber, last, side="right"), 1)
     nodes = [
-        distance_nodes(r, height, min(slowest, cut))
+        distance_nodes(r, height, min(slowest, cut)) if duration else r
         for r, height, cut in zip(distances, heights, last, strict=True)
     ]
     sums = [np.zeros((r.size, TERMS, omega.size), complex) for r in nodes]

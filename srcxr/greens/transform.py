@@ -10,19 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy.special import erf
 
 from srcxr.compiled import Array
 from srcxr.errors import InputError
 from srcxr.schema.seismic import QUANTITY_UNITS
 from srcxr.waveforms.dataset import filter_response, sample_interval
+from srcxr.waveforms.resampling import EXACT_TO, band_taper
 
 MOST_FREQUENCIES = 50_000
 
-_EXACT_TO = 0.8  # of the Nyquist frequency
 _NEGLIGIBLE = 1e-4
 _DAMPING = 9.0  # e-foldings over one period
-_TAPER_MIDDLE, _TAPER_WIDTH, _TAPER_END = 1.125, 0.052, 1.31  # in units of the exact band's edge
+_TAPER_END = 1.31  # times the exact band's edge: the taper is down to 2e-7
 _TAPER_RINGS = 80.0  # radians, at that edge, for which the taper rings
 _MOST_ENTRIES = 2e6  # of one synthesis matrix
 
@@ -91,9 +90,9 @@ def plan_transform(
             "or, with a zero-phase filter, a higher low corner."
         )
     omega = step * np.arange(count) - 1j * _DAMPING / period
-    rising, falling = ((omega / edge + side * _TAPER_MIDDLE) / _TAPER_WIDTH for side in (1, -1))
-    taper = 0.5 * (erf(rising) - erf(falling))
-    response = filter_response(like, omega) * taper * (1j * omega) ** (derivatives - 1)
+    response = (
+        filter_response(like, omega) * band_taper(omega, edge) * (1j * omega) ** (derivatives - 1)
+    )
     return Transform(omega, response, latest, ringing)
 
 
@@ -101,7 +100,7 @@ def _band_edge(
     like: xr.Dataset, derivatives: int, source: Callable[[Array], Array] | None
 ) -> float:
     """The highest angular frequency to keep exactly: where nothing is left, or near Nyquist."""
-    omega = _EXACT_TO * np.pi / sample_interval(like) * np.geomspace(1e-4, 1.0, 1024)
+    omega = EXACT_TO * np.pi / sample_interval(like) * np.geomspace(1e-4, 1.0, 1024)
     size = np.abs(filter_response(like, omega)) * omega**derivatives
     if source is not None:
         size = size * source(omega)
