@@ -8,10 +8,16 @@ and small tables live in ``catalogs/NAME/``; `copy_catalog` copies them.
 """
 
 import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 
+from srcxr.errors import InputError, require_choice
 from srcxr.io.catalogs import catalog_path
+from srcxr.study.downloads import download, find_copy, pins_of
 
 
 @dataclass(frozen=True)
@@ -67,3 +73,58 @@ def copy_catalog(name: str, folder: Path) -> None:
     """Copy the files of ``catalogs/NAME/``, writable even if the package is not."""
     for file in catalog_path(name).iterdir():
         shutil.copyfile(file, folder / file.name)
+
+
+def write_example(
+    name: str, folder: Path, *, source: Path | None = None, progress: bool = False
+) -> Path:
+    """Write an example's study and data into ``folder``, and give the study's path."""
+    require_choice("The example", name, EXAMPLES)
+    example = EXAMPLES[name]
+    with new_study_folder(folder) as draft:
+        sources = [_originals(name, example.data, source, progress)] if example.data else []
+        resolve_name(example.builder)(draft, *sources)
+    return folder / "study.toml"
+
+
+def _originals(name: str, data: str, source: Path | None, progress: bool) -> Path:
+    pins = pins_of(name)
+    if source is not None:
+        return find_copy(source, data, pins)
+    if not pins:
+        raise InputError(
+            f"The data of {name} have no public address to download them from. "
+            f"Add --from FOLDER, where FOLDER holds the folder {data}."
+        )
+    return download(pins, name, progress=progress)
+
+
+@contextmanager
+def new_study_folder(folder: Path) -> Iterator[Path]:
+    """Yield an empty draft folder, whose files go into ``folder`` if all goes well.
+
+    Writing the same files again is harmless, but a file that differs is never replaced.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a new folder.")
+    with tempfile.TemporaryDirectory(prefix="srcxr-") as scratch:
+        draft = Path(scratch)
+        yield draft
+        files = {f: folder / f.relative_to(draft) for f in sorted(draft.rglob("*")) if f.is_file()}
+        for file, target in files.items():
+            if target.exists() and target.read_bytes() != file.read_bytes():
+                raise InputError(
+                    f"{target} exists and differs from the file that would be written. "
+                    "Nothing was changed; name a new folder."
+                )
+        for file, target in files.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, target)
+
+
+def describe_example(name: str) -> str:
+    """Its summary, and where its data come from."""
+    example = EXAMPLES[name]
+    if example.data is None:
+        return example.summary
+    return f"{example.summary} ({'download' if pins_of(name) else 'needs --from'})"

@@ -28,13 +28,14 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
 from srcxr.errors import require_choice
+from srcxr.study.cluster import Cluster
 from srcxr.study.findings import Findings
-from srcxr.study.sections import Cluster, Sampler, Section
+from srcxr.study.sections import Sampler, Section
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,7 +68,7 @@ class Plan:
     left_out
         Each station, trace or data set that will not be used, and why.
     reduce
-        What to change when the job is too large for the workers.
+        What to reduce when the job is too large for the workers, as a noun phrase.
     """
 
     used: Mapping[str, str]
@@ -75,11 +76,14 @@ class Plan:
     cpu_seconds: float
     invert: Callable[[RunOptions], xr.Dataset]
     left_out: Mapping[str, str] = field(default_factory=dict)
-    reduce: str = "Use fewer data or a coarser grid."
+    reduce: str = "the data or the grid"
 
 
 class Study(Section):
     """The keys that every study has."""
+
+    #: What local workers import while the inputs are being read.
+    worker_modules: ClassVar[tuple[str, ...]] = ()
 
     kind: str = Field(description="rupture, cmt, rectangle or surface")
     title: str = Field("", description="A name for the study")

@@ -5,7 +5,10 @@ A field's ``description`` is its entry in the manual, and a key that has a unit 
 
 from __future__ import annotations
 
+import os
+import warnings
 from datetime import UTC, date, datetime
+from difflib import get_close_matches
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -20,6 +23,8 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+
+from srcxr.errors import InputError, SrcxrWarning, require_choice
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,18 +57,20 @@ class Section(BaseModel):
 def _beside_study(value: Any, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
         raise ValueError('write a path in quotes, such as "data/stations.csv"')
-    path = Path(str(value).strip().replace("\\", "/")).expanduser()
+    # Unlike Path.expanduser, this leaves alone a name that only happens to start with a tilde.
+    path = Path(os.path.expanduser(str(value).strip().replace("\\", "/")))  # noqa: PTH111
     if PureWindowsPath(path).drive and not path.is_absolute():
         raise ValueError("this is a path on a Windows drive; give it relative to the study file")
     return (info.context or {}).get("folder", Path()) / path
 
 
 def _existing(path: Path) -> Path:
-    if path.exists():
-        return path
-    from difflib import get_close_matches
-
-    names = {p.name.lower(): p.name for p in path.parent.glob("*")}
+    try:
+        if path.exists():
+            return path
+        names = {other.name.lower(): other.name for other in path.parent.glob("*")}
+    except OSError as error:
+        raise ValueError(f"it cannot be opened: {error.strerror}") from None
     close = get_close_matches(path.name.lower(), names, n=1, cutoff=0.75)
     hint = f"Did you mean {names[close[0]]!r}?" if close else "Paths start at the study's folder."
     raise ValueError(f"there is no file {path}. {hint}")
@@ -102,6 +109,15 @@ def _magnitude(value: float) -> float:
     if not -3.0 <= value <= 10.0:
         raise ValueError("give the moment magnitude, not the moment: Mw = (log10 M0 - 9.1) / 1.5")
     return value
+
+
+def _error_model(method: str) -> str:
+    from srcxr.covariance.waveforms import METHODS
+
+    names = method.lower().replace(" ", "").split("+")
+    for name in names:
+        require_choice("the method", name, METHODS)
+    return "+".join(names)
 
 
 #: A path or a pattern, with either kind of slash, relative to the study file.
@@ -155,37 +171,56 @@ class Medium(Section):
     model: InputFile = Field(
         description="Velocity model of the source region, and of every station not named below"
     )
-    station_models: dict[str, InputFile] = Field(
-        {}, description="A velocity model's file for each station that has its own"
+    station_models: InputFile | dict[str, InputFile] = Field(
+        {}, description="Stations' own models: a table with a station column, or files by station"
     )
 
     def load(self) -> xr.Dataset:
         """The source region's model."""
-        from srcxr.io.velocity import read_velocity_model
-
-        return read_velocity_model(self.model)
+        return _one_profile(self.model)
 
     def load_for(self, stations: xr.Dataset) -> xr.Dataset:
         """The model for Green's functions: over ``station`` if any station has its own."""
-        from srcxr.errors import require_choice
         from srcxr.geometry.medium import station_models
+
+        regional, own = self.load(), self._own_models()
+        if not own:
+            return regional
+        names = [str(name) for name in stations["station"].values]
+        if unknown := sorted(own.keys() - set(names)):
+            message = f"station_models names stations that have no data: {', '.join(unknown[:9])}."
+            warnings.warn(f"{message} Check their spelling.", SrcxrWarning, stacklevel=2)
+        return station_models({name: own.get(name, regional) for name in names})
+
+    def _own_models(self) -> dict[str, xr.Dataset]:
+        from srcxr.geometry.medium import model_for
         from srcxr.io.velocity import read_velocity_model
 
-        if not self.station_models:
-            return self.load()
-        names = [str(name) for name in stations["station"].values]
-        for name in self.station_models:
-            require_choice("A station of station_models", name, names)
-        files = {name: self.station_models.get(name, self.model) for name in names}
-        models = {file: read_velocity_model(file) for file in dict.fromkeys(files.values())}
-        return station_models({name: models[file] for name, file in files.items()})
+        if isinstance(self.station_models, dict):
+            return {name: _one_profile(file) for name, file in self.station_models.items()}
+        models = read_velocity_model(self.station_models)
+        if "station" not in models.dims:
+            raise InputError(f"{self.station_models} has no station column to say whose it is.")
+        return {name: model_for(models, name) for name in models["station"].values}
+
+
+def _one_profile(path: Path) -> xr.Dataset:
+    from srcxr.io.velocity import read_velocity_model
+
+    model = read_velocity_model(path)
+    if "station" in model.dims:
+        raise InputError(
+            f"{path} holds a model for each station. Name it as station_models, and give one "
+            "profile of the source region as model."
+        )
+    return model
 
 
 class Covariance(Section):
     """The errors of the waveforms, most of which come from the velocity model."""
 
-    method: Literal["acf", "sacf", "diagonal"] = Field(
-        "acf", description="Errors as random time shifts (acf), their stationary form, or white"
+    method: Annotated[str, AfterValidator(_error_model)] = Field(
+        "acf", description="acf, sacf, diagonal or noise, or a sum such as acf+noise"
     )
     width_s: Positive | dict[str, Positive] | None = Field(
         None,
@@ -197,8 +232,10 @@ class Covariance(Section):
     duration_s: Positive | dict[str, Positive] | None = Field(
         None, description="Length of the signal, for sacf; for all or by station"
     )
-    whole_samples: bool = Field(
-        False, description="Round the width to whole samples and taper as PSI does"
+    whole_samples: bool = Field(False, description="Round the width to whole samples, as PSI does")
+    taper: bool = Field(False, description="Taper the sacf, as PSI does")
+    sigma: Positive | dict[str, Positive] | None = Field(
+        None, description="Standard deviation for diagonal, in SI; by default a tenth of the peak"
     )
     variance_scale: Literal["auto"] | Positive = Field(
         "auto", description="Factor on the covariance; auto estimates it from the residuals"
@@ -206,7 +243,9 @@ class Covariance(Section):
 
     def options(self) -> dict[str, Any]:
         """The keyword arguments of ``waveform_covariance`` that this table sets."""
-        given = self.given("method", "width_s", "water_level", "duration_s", "whole_samples")
+        given = self.given(
+            "method", "width_s", "water_level", "duration_s", "whole_samples", "taper", "sigma"
+        )
         return {key.removesuffix("_s"): value for key, value in given.items()}
 
 
@@ -227,10 +266,3 @@ class Sampler(Section):
         """The run options that this table sets."""
         given = self.given("seed", "chains", "steps", "warmup", "rungs", "block_size")
         return {**given, "time_limit": self.time_limit_s}
-
-
-class Cluster(Section):
-    """Where the work is done. It may change between the sittings of one run."""
-
-    workers: Count | None = Field(None, description="Workers; by default one for each core")
-    scheduler: str | None = Field(None, description="Address of a running Dask scheduler")

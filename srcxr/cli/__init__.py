@@ -1,0 +1,60 @@
+"""The ``srcxr`` command. Each subcommand imports the library only when it runs."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from srcxr._version import __version__
+from srcxr.cli import results, start, studies
+from srcxr.cli.output import complain, plain_warnings
+from srcxr.errors import SrcxrError
+
+USER_MISTAKE = 2
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@app.callback(invoke_without_command=True, epilog="New here? Try: srcxr demo")
+def _before_commands(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Earthquake sources, with honest uncertainty, from seismic and geodetic data."""
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"srcxr {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+for _command in (
+    start.demo,
+    start.example,
+    start.import_psi,
+    studies.check,
+    studies.run,
+    results.summary,
+    results.report,
+    results.dashboard,
+):
+    app.command()(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. A user's mistake ends it with one message and exit status 2."""
+    try:
+        with plain_warnings():
+            app(arguments, prog_name="srcxr")
+    except SrcxrError as error:
+        complain(f"Error: {error}")
+        sys.exit(USER_MISTAKE)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        complain(f"Error: {error.filename}: {error.strerror}. Check the path, or use another.")
+        sys.exit(USER_MISTAKE)

@@ -1,0 +1,112 @@
+"""The commands that take a study: ``check`` and ``run``."""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from srcxr.cli.output import command_line, complain, say, say_next, say_rows
+from srcxr.cli.results import show_report
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from srcxr.study.kinds import Study
+    from srcxr.study.running import Checked
+
+INTERRUPTED = 130
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, or its folder.")]
+Workers = Annotated[
+    int | None, typer.Option(min=0, metavar="N", help="Local workers; by default one a core.")
+]
+
+
+def check(file: StudyFile) -> None:
+    """Validate a study, and say what it will use and cost."""
+    from srcxr.study.reading import find_study, read_study
+    from srcxr.study.resources import job_script_of
+    from srcxr.study.running import check_study
+
+    file = find_study(file)
+    study = read_study(file)
+    _describe(check_study(study, file))
+    if script := job_script_of(study.cluster):
+        say(f"\nJob script\n{textwrap.indent(script.strip(), '  ')}")
+    say_next("run", file)
+
+
+def run(
+    file: StudyFile,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="RUN", help="The run folder; by default run, beside study.toml."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Instead of the study's seed.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Instead of the study's time limit.")
+    ] = None,
+) -> None:
+    """Run or resume a study, then summarise and report."""
+    from srcxr.study.reading import find_study, read_study
+    from srcxr.study.run_folder import default_run_folder
+
+    file = find_study(file)
+    study = read_study(file, seed=seed, time_limit=time_limit, workers=workers, scheduler=scheduler)
+    folder = out or default_run_folder(file)
+    options = {"out": out, "workers": workers, "scheduler": scheduler, "seed": seed}
+    given = [(f"--{name}", value) for name, value in options.items() if value is not None]
+    again = ["run", file, *(word for option in given for word in option)]
+    posterior = sample_and_summarize(study, file, folder, again)
+    show_report(folder)
+    say_next(*(again if posterior.attrs["status"] == "time-limit" else ["dashboard", folder]))
+
+
+def sample_and_summarize(
+    study: "Study", file: Path, folder: Path, again: list[object]
+) -> "xr.Dataset":
+    """End the command if there is nothing to report; ``again`` is how to carry on."""
+    from srcxr.study.running import run_study
+
+    try:
+        posterior = run_study(study, file, folder, progress=True, announce=_describe)
+    except KeyboardInterrupt:
+        posterior = None
+    if posterior is None or posterior.attrs["status"] == "interrupted":
+        complain(f"\nInterrupted. What was done is kept.\nNext: {command_line(*again)}")
+        raise typer.Exit(INTERRUPTED)
+    if not posterior.sizes["step"]:
+        say("\nThe time limit came in warm-up, so there are no draws yet. What was done is kept.")
+        say_next(*again)
+        raise typer.Exit
+
+    from srcxr.analysis.summary import format_summary, summarize
+    from srcxr.sampling.store import open_run
+
+    say(f"\n{format_summary(summarize(open_run(folder)))}")
+    return posterior
+
+
+def _describe(checked: "Checked") -> None:
+    from srcxr.study.resources import expectations
+
+    study, plan = checked.study, checked.plan
+    say(f"{study.title or 'Study'} ({study.kind})")
+    say_rows({**plan.used, **expectations(plan, study)})
+    if plan.left_out:
+        say("\nLeft out")
+        reasons = dict.fromkeys(plan.left_out.values())
+        for reason in reasons:
+            names = [name for name, why in plan.left_out.items() if why == reason]
+            say(f"  {', '.join(names)}: {reason}")
+    if checked.warnings:
+        say("\nWarnings")
+        for warning in checked.warnings:
+            say(f"  - {warning}")

@@ -1,0 +1,107 @@
+"""The run folder: where it is, and the record of the study that it belongs to."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from srcxr._version import __version__
+from srcxr.errors import RunError
+from srcxr.sampling.store import STORE_NAME
+from srcxr.study.kinds import Study
+from srcxr.study.reading import read_toml
+from srcxr.study.writing import study_text, toml_value
+
+RECORD = "study.toml"
+
+_MARK = "The study of this run"
+# These do not change what is sampled.
+_FREE_TO_CHANGE = ("title", "stress", "cluster", "sampler.time_limit_s", "sampler.steps")
+_MOST_LISTED = 8
+
+
+def default_run_folder(study_file: Path) -> Path:
+    """``run`` beside ``study.toml``, and ``NAME-run`` beside ``NAME.toml``."""
+    if study_file.name != RECORD:
+        return study_file.with_name(f"{study_file.stem}-run")
+    folder = study_file.parent
+    return folder if (folder / STORE_NAME).exists() or _is_record(study_file) else folder / "run"
+
+
+def require_own_folder(folder: Path, study: Study, study_file: Path) -> None:
+    """Refuse a folder that holds another study, or its run. Nothing is written.
+
+    Files are compared by their content when the store is opened, so their paths may change.
+    """
+    record = folder / RECORD
+    if folder.exists() and not folder.is_dir():
+        raise RunError(f"{folder} is a file. Name a folder with --out.")
+    if not record.exists():
+        return
+    if not _is_record(record):
+        if record.samefile(study_file):
+            raise RunError(
+                f"A run keeps its own {RECORD}, which would replace {study_file}. "
+                f"Use another folder, such as --out {folder / 'run'}"
+            )
+        raise RunError(f"{folder} holds a study of its own. Name another folder with --out.")
+    if (folder / STORE_NAME).exists() and (
+        changes := list(_changes(read_toml(record), study, folder))
+    ):
+        more = [f"and {len(changes) - _MOST_LISTED} more"] * (len(changes) > _MOST_LISTED)
+        listed = "".join(f"  - {change}\n" for change in changes[:_MOST_LISTED] + more)
+        raise RunError(
+            f"{folder} holds the run of a different study:\n{listed}"
+            "Undo the change to carry on with that run, or name a new folder with --out."
+        )
+
+
+def write_record(folder: Path, study: Study) -> None:
+    """Keep the study, with its defaults filled in, beside its draws."""
+    heading = f"{_MARK}, as srcxr {__version__} read it. Running this file carries the run on."
+    folder.mkdir(parents=True, exist_ok=True)
+    draft = folder / f".{RECORD}.part"
+    draft.write_text(study_text(study, folder, heading=heading), encoding="utf-8")
+    draft.replace(folder / RECORD)
+
+
+def _is_record(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return _MARK.encode() in file.readline(200)
+
+
+def _changes(recorded: Mapping[str, Any], study: Study, folder: Path) -> Iterator[str]:
+    before = _flat(recorded)
+    now = _flat(tomllib.loads(study_text(study, folder, heading="")))
+    if before.get("kind") != study.kind:
+        yield f"kind was {before.get('kind')} and is now {study.kind}"
+        return
+    # A key that the record lacks may be newer than the run; at its default it changes nothing.
+    chosen = _flat(study.model_dump(exclude_defaults=True))
+    paths = {key for key, value in _flat(study.model_dump()).items() if _holds_path(value)}
+    for key in dict.fromkeys([*before, *(key for key in now if key in chosen)]):
+        is_free = f"{key}.".startswith(tuple(f"{free}." for free in _FREE_TO_CHANGE))
+        if before.get(key) != now.get(key) and not is_free and not (key in paths and key in before):
+            old, new = (
+                toml_value(side[key], folder) if key in side else "not set"
+                for side in (before, now)
+            )
+            yield f"{key} was {old} and is now {new}"
+
+
+def _holds_path(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, Path) for item in items)
+
+
+def _flat(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Values by dotted key, such as ``segments.2.dip_deg``."""
+    flat = {}
+    for key, value in tables.items():
+        if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
+            value = {str(number): table for number, table in enumerate(value, 1)}
+        is_table = isinstance(value, Mapping)
+        flat |= _flat(value, f"{prefix}{key}.") if is_table else {prefix + key: value}
+    return flat

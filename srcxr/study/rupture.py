@@ -1,0 +1,174 @@
+"""A rupture study: slip and its timing on planar segments, from waveforms, offsets or both."""
+
+from typing import Any, ClassVar, Self
+
+import xarray as xr
+from pydantic import Field, model_validator
+
+from srcxr.cluster import require_memory
+from srcxr.covariance import waveform_covariance
+from srcxr.covariance.whitening import whitener
+from srcxr.geometry.fault import join_segments, segment_names
+from srcxr.geometry.stations import stations_of
+from srcxr.inversion.rupture.prior import RupturePrior, rupture_prior
+from srcxr.io.psi import MAX_SEGMENTS
+from srcxr.io.waveform_tables import read_waveform_table
+from srcxr.study import plausibility
+from srcxr.study.findings import Findings
+from srcxr.study.kinds import Plan, Study
+from srcxr.study.offsets import Offsets, describe_offsets, load_offsets
+from srcxr.study.records import Waveforms, load_waveforms
+from srcxr.study.resources import available_memory
+from srcxr.study.rupture_job import REDUCE, Records, RuptureJob, Size, describe_prior
+from srcxr.study.rupture_tables import (
+    Bounds,
+    Prior,
+    RuptureCovariance,
+    RuptureEvent,
+    RuptureSampler,
+    Segment,
+)
+from srcxr.study.sections import KM, Medium
+
+
+class RuptureStudy(Study):
+    """Slip and its timing on planar segments, from waveforms, offsets or both."""
+
+    worker_modules: ClassVar[tuple[str, ...]] = ("srcxr.greens", "srcxr.inversion.rupture.fields")
+
+    event: RuptureEvent
+    medium: Medium
+    waveforms: Waveforms | None = None
+    covariance: RuptureCovariance = Field(default_factory=RuptureCovariance)
+    offsets: list[Offsets] = Field([])
+    prior: Prior = Field(default_factory=Prior)
+    bounds: Bounds = Field(default_factory=Bounds)
+    segments: list[Segment] = Field([], max_length=MAX_SEGMENTS)
+    sampler: RuptureSampler = Field(default_factory=RuptureSampler)
+
+    @model_validator(mode="after")
+    def _has_fault_and_data(self) -> Self:
+        if not self.segments:
+            raise ValueError("give the fault, as [[segments]] or as a [fault] file")
+        if self.waveforms is None and not self.offsets:
+            raise ValueError("there are no data; add [waveforms], [[offsets]] or both")
+        return self
+
+    def plan(self, findings: Findings) -> Plan:
+        model = findings.attempt("[medium]", self.medium.load)
+        waveforms = self._load_waveforms(findings, model)
+        offsets = load_offsets(self.offsets, self.event, findings) if self.offsets else None
+        fault = None if model is None else self._load_fault(findings, model)
+        if model is None or fault is None:
+            raise findings.refusal()
+        size = Size.of(fault, waveforms, offsets)
+        if not findings.attempt("size", self._fits, size):
+            raise findings.refusal()
+        plausibility.check_fault_size(findings, "the fault", fault, self.event.magnitude)
+        options = self._prior_options(fault)
+        prior = findings.attempt("the prior", rupture_prior, fault, **options)
+        records = None if waveforms is None else self._records(findings, waveforms, fault, model)
+        if prior is None or findings.problems:
+            raise findings.refusal()
+        self._check_hypocentre(findings, prior)
+        options |= {"method": self.sampler.method, "variance_scale": self.covariance.variance_scale}
+        job = RuptureJob(fault, model, records, offsets, prior, options)
+        return Plan(
+            used=self._describe(job),
+            left_out={} if waveforms is None else plausibility.left_out_traces(waveforms),
+            memory=size.memory,
+            cpu_seconds=size.cpu_seconds,
+            invert=job.invert,
+            reduce=REDUCE,
+        )
+
+    def _load_waveforms(self, findings: Findings, model: xr.Dataset | None) -> xr.Dataset | None:
+        if self.waveforms is None:
+            return None
+        waveforms = findings.attempt("[waveforms]", load_waveforms, self.waveforms, self.event)
+        if waveforms is not None:
+            plausibility.check_waveforms(findings, waveforms)
+            if model is not None:
+                depth, magnitude = KM * self.event.depth_km, self.event.magnitude
+                plausibility.check_arrivals(findings, waveforms, model, depth, magnitude)
+        return waveforms
+
+    def _load_fault(self, findings: Findings, model: xr.Dataset) -> xr.Dataset | None:
+        planes = [
+            findings.attempt(f"[[segments]] {number}", segment.load, self.event, model)
+            for number, segment in enumerate(self.segments, 1)
+        ]
+        sound = [plane for plane in planes if plane is not None]
+        if len(sound) < len(planes):
+            return None
+        return findings.attempt("[[segments]]", join_segments, sound)
+
+    def _fits(self, size: Size) -> bool:
+        """Asked before the covariance is built, which alone could fill the memory."""
+        size.require_within_limits()
+        require_memory(size.memory, available_memory(self.cluster), reduce=REDUCE)
+        return True
+
+    def _prior_options(self, fault: xr.Dataset) -> dict[str, Any]:
+        own = {segment.name: segment.bounds for segment in self.segments if segment.bounds}
+        grids = dict.fromkeys(segment_names(fault), self.prior.control_nodes)
+        grids |= {each.name: each.control_nodes for each in self.segments if each.control_nodes}
+        return {
+            "magnitude": self.event.magnitude,
+            "hypocentre": self.event.hypocentre,
+            "bounds": self.bounds.in_si() | {name: bounds.in_si() for name, bounds in own.items()},
+            "control_shape": {name: grid for name, grid in grids.items() if grid},
+            "max_spline_points": self.prior.max_spline_points,
+            "top_edge": self.prior.top_edge,
+            "slip_prior": self.prior.slip,
+        }
+
+    def _records(
+        self, findings: Findings, waveforms: xr.Dataset, fault: xr.Dataset, model: xr.Dataset
+    ) -> Records | None:
+        plausibility.check_resolution(findings, "the fault", fault, waveforms, model)
+        models = findings.attempt("[medium]", self.medium.load_for, stations_of(waveforms))
+        covariance = findings.attempt("[covariance]", self._covariance, waveforms, fault)
+        if models is None or covariance is None:
+            return None
+        return Records(waveforms, covariance, models, None)
+
+    def _covariance(self, waveforms: xr.Dataset, fault: xr.Dataset) -> xr.Dataset:
+        pattern = waveforms
+        if self.covariance.reference is not None:
+            pattern = read_waveform_table(
+                self.covariance.reference,
+                stations_of(waveforms),
+                band=None,
+                quantity=waveforms.attrs["quantity"],
+            )
+        covariance = waveform_covariance(pattern, fault=fault, **self.covariance.options())
+        whitener(covariance, waveforms)  # refuses one that is singular or lacks some of the data
+        return covariance
+
+    def _check_hypocentre(self, findings: Findings, prior: RupturePrior) -> None:
+        planes = [segment.plane for segment in prior.segments]
+        distance = min(plane.nearest(self.event.hypocentre)[1] for plane in planes)
+        if distance > 0.3 * max(plane.size.min() for plane in planes):
+            findings.warn(
+                "[event]",
+                f"the hypocentre lies {distance / KM:.3g} km from the fault. Check its depth, "
+                "and the segments' anchors.",
+            )
+
+    def _describe(self, job: RuptureJob) -> dict[str, str]:
+        event, scale = self.event, self.covariance.variance_scale
+        when = f", {event.time:%Y-%m-%d %H:%M:%S} UTC" if event.time else ""
+        used = {
+            "Event": f"about Mw {event.magnitude:g}, {event.depth_km:g} km deep{when}",
+            "Medium": plausibility.describe_model(job.model),
+        }
+        if job.records is not None:
+            if "station" in job.records.model.dims:
+                used["Medium"] += "; some stations have their own"
+            used["Waveforms"] = plausibility.describe_waveforms(job.records.waveforms)
+            factor = "a factor from the residuals" if scale == "auto" else f"{scale:g}"
+            used["Covariance"] = f"{self.covariance.method}, times {factor}"
+        if job.offsets is not None:
+            used |= describe_offsets(job.offsets)
+        return used | describe_prior(job.prior)

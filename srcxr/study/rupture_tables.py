@@ -1,0 +1,216 @@
+"""The tables of a rupture study: the fault, the prior and the sampler."""
+
+from typing import Annotated, Any, Literal, Self
+
+import xarray as xr
+from pydantic import AfterValidator, Field, model_validator
+
+from srcxr.errors import InputError
+from srcxr.geometry.frame import to_local
+from srcxr.geometry.planar import planar_fault
+from srcxr.study.sections import (
+    KM,
+    Count,
+    Covariance,
+    DepthKm,
+    Event,
+    InputFile,
+    Magnitude,
+    Positive,
+    Sampler,
+    Section,
+    in_metres,
+)
+
+LONGEST_FAULT_KM = 2000.0
+_FASTEST_RUPTURE_KM_S = 15.0
+
+#: Each key of ``[bounds]``, as the library's name and the factor that gives SI.
+BOUND_KEYS = {
+    "rupture_velocity_km_s": ("rupture_velocity", KM),
+    "rise_time_s": ("rise_time", 1.0),
+    "peak_time_s": ("peak_time", 1.0),
+    "rake_deg": ("rake", 1.0),
+    "nucleation_along_strike_km": ("nucleation_along_strike", KM),
+    "nucleation_down_dip_km": ("nucleation_down_dip", KM),
+    "nucleation_time_s": ("nucleation_time", 1.0),
+    "slip_m": ("slip", 1.0),
+}
+
+
+def _fault_sized(length_km: float) -> float:
+    if abs(length_km) > LONGEST_FAULT_KM:
+        raise ValueError(f"no fault is that large; if these are metres, write {length_km / KM:g}")
+    return length_km
+
+
+def _rupture_speeds(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[1] > _FASTEST_RUPTURE_KM_S:
+        raise ValueError("no rupture is that fast; the unit is km/s")
+    return pair
+
+
+def _in_order(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError("this is upside down; write [low, high]")
+    return pair
+
+
+def _not_a_bound(name: str) -> str:
+    if name in dict(BOUND_KEYS.values()):
+        raise ValueError("this names a parameter; call the segment something else")
+    return name
+
+
+Interval = Annotated[tuple[float, float], AfterValidator(_in_order)]
+DistanceKm = Annotated[float, AfterValidator(_fault_sized)]
+SizeKm = Annotated[Positive, AfterValidator(_fault_sized)]
+Grid = tuple[Count, Count]
+
+
+class RuptureEvent(Event):
+    """The catalogue's solution. Its epicentre is the origin of north and east."""
+
+    depth_km: DepthKm = Field(description="Hypocentre, positive down")
+    magnitude: Magnitude = Field(description="A rough moment magnitude; it scales the slip prior")
+
+    @property
+    def hypocentre(self) -> tuple[float, float, float]:
+        return 0.0, 0.0, KM * self.depth_km
+
+
+class Bounds(Section):
+    """Uniform priors, as [low, high]; equal ends fix a value. `srcxr check` prints the defaults."""
+
+    rupture_velocity_km_s: Annotated[Interval, AfterValidator(_rupture_speeds)] | None = Field(
+        None, description="Speed of the rupture front"
+    )
+    rise_time_s: Interval | None = Field(None, description="Length of the Yoffe slip-rate function")
+    peak_time_s: Interval | None = Field(None, description="Time from the front to peak slip rate")
+    rake_deg: Interval | None = Field(None, description="Unwrapped, so [135, 225] spans 180")
+    nucleation_along_strike_km: Interval | None = Field(
+        None, description="Where the segment starts to break, from its first edge"
+    )
+    nucleation_down_dip_km: Interval | None = Field(None, description="The same, from its top edge")
+    nucleation_time_s: Interval | None = Field(None, description="When, after the origin time")
+    slip_m: Interval | None = Field(
+        None, description="Spline amplitudes, for the uniform slip prior"
+    )
+
+    def in_si(self) -> dict[str, Any]:
+        return {
+            BOUND_KEYS[key][0]: tuple(BOUND_KEYS[key][1] * value for value in pair)
+            for key, pair in self.given(*BOUND_KEYS).items()
+        }
+
+
+class Segment(Section):
+    """One plane of the fault, placed by an anchor: a point known both in space and on the plane."""
+
+    name: Annotated[str, AfterValidator(_not_a_bound)] = Field(
+        "main", min_length=1, max_length=60, description="Its name in the results"
+    )
+    strike_deg: float = Field(ge=-360, le=360, description="Clockwise from north")
+    dip_deg: float = Field(ge=0, le=90, description="Down to the right of strike")
+    rake_deg: float = Field(ge=-360, le=360, description="A rough rake, which centres its prior")
+    length_km: SizeKm = Field(description="Along strike")
+    width_km: SizeKm = Field(description="Down dip")
+    subfaults: Grid | None = Field(None, description="Along strike and dip; by default about 200")
+    spacing_km: SizeKm | None = Field(None, description="The subfaults' size, instead")
+    anchor_north_km: DistanceKm | None = Field(None, description="From the epicentre; by default 0")
+    anchor_east_km: DistanceKm | None = Field(None, description="From the epicentre; by default 0")
+    anchor_latitude: float | None = Field(None, ge=-90, le=90, description="Instead of north")
+    anchor_longitude: float | None = Field(None, ge=-180, le=360, description="Instead of east")
+    anchor_depth_km: DepthKm | None = Field(None, description="By default the hypocentre's")
+    anchor_along_strike_km: DistanceKm | None = Field(
+        None, description="From the edge where strike starts; by default half the length"
+    )
+    anchor_down_dip_km: DistanceKm | None = Field(
+        None, description="From the top edge; by default half the width"
+    )
+    control_nodes: Grid | None = Field(None, description="As in [prior], for this segment")
+    bounds: Bounds | None = Field(None, description="As [bounds], for this segment")
+
+    @model_validator(mode="after")
+    def _one_way_each(self) -> Self:
+        geographic = self.given("anchor_latitude", "anchor_longitude")
+        if len(geographic) == 1 or (geographic and self.given("anchor_north_km", "anchor_east_km")):
+            raise ValueError("give the anchor's north and east, or its latitude and longitude")
+        if self.subfaults and self.spacing_km:
+            raise ValueError("give subfaults or spacing_km, not both")
+        return self
+
+    def load(self, event: RuptureEvent, model: xr.Dataset) -> xr.Dataset:
+        along, down = self.anchor_along_strike_km, self.anchor_down_dip_km
+        position = (
+            self.length_km / 2 if along is None else along,
+            self.width_km / 2 if down is None else down,
+        )
+        depth = event.depth_km if self.anchor_depth_km is None else self.anchor_depth_km
+        return planar_fault(
+            name=self.name,
+            strike=self.strike_deg,
+            dip=self.dip_deg,
+            rake=self.rake_deg,
+            length=KM * self.length_km,
+            width=KM * self.width_km,
+            shape=self.subfaults,
+            spacing=self.spacing_km and KM * self.spacing_km,
+            anchor=(*self._anchor_north_east(event), KM * depth),
+            anchor_position=in_metres(position),
+            model=model,
+            origin=event.origin,
+        )
+
+    def _anchor_north_east(self, event: RuptureEvent) -> tuple[float, float]:
+        if self.anchor_latitude is None or self.anchor_longitude is None:
+            return in_metres((self.anchor_north_km or 0.0, self.anchor_east_km or 0.0))
+        if event.origin is None:
+            raise InputError("a geographic anchor needs latitude and longitude in [event].")
+        north, east = to_local(self.anchor_latitude, self.anchor_longitude, event.origin)
+        return float(north), float(east)
+
+
+class FaultFile(Section):
+    """The planes of a published model, instead of [[segments]]. Its slip gives the rough rake."""
+
+    file: InputFile = Field(description="An FSP or SRF file, or another that srcxr reads")
+    spacing_km: SizeKm | None = Field(None, description="Cut the planes anew into this size")
+    bounds: dict[str, Bounds] = Field({}, description="As [bounds], for each segment by name")
+
+
+class GreensFile(Section):
+    """Green's functions made elsewhere, as for a 3-D medium, instead of those of [medium]."""
+
+    file: InputFile = Field(description="Responses of the same fault at the same stations")
+
+
+class RuptureCovariance(Covariance):
+    """The errors of the waveforms, most of which come from the velocity model."""
+
+    reference: InputFile | None = Field(
+        None, description="A table of traces to build it from, instead of the data themselves"
+    )
+
+
+class Prior(Section):
+    """How freely slip and timing may vary over the fault."""
+
+    slip: Literal["gaussian", "uniform"] = Field(
+        "gaussian", description="Prior of the spline amplitudes; the paper's is uniform"
+    )
+    top_edge: Literal["held", "free"] = Field(
+        "held", description="Slip on the top edge: held at zero, or free for a surface rupture"
+    )
+    max_spline_points: Count = Field(50, description="Most points that shape a segment's slip")
+    control_nodes: Grid | None = Field(
+        None, description="Nodes for rake and timing, along strike and dip; by default from size"
+    )
+
+
+class RuptureSampler(Sampler):
+    """How long to sample, and with how many chains. The defaults suit most studies."""
+
+    method: Literal["hamiltonian", "random-walk"] = Field(
+        "hamiltonian", description="The random walk is the paper's sampler, and far slower"
+    )
