@@ -1,0 +1,1 @@
+"""Trans-dimensional kinematic rupture inversion, after Hallo and Gallovič (2020)."""

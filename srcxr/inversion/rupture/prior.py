@@ -1,0 +1,271 @@
+"""A rupture's prior, and the layout of its parameter vector.
+
+The vector holds the kinematics of each segment (four control grids, then the nucleation point and
+time), followed by each segment's spline: the count, then slots for positions and amplitudes.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from srcxr.compiled import Array
+from srcxr.errors import InputError, require_choice
+from srcxr.geometry.fault import fault_of
+from srcxr.geometry.planar import Plane, planes_of
+from srcxr.inversion.rupture.bounds import UNITS, Bounds, segment_bounds
+from srcxr.schema.seismic import FAULT
+from srcxr.source.spline import Spline, slip_spline, spline_covariances
+from srcxr.source.tensor import moment_from_magnitude
+
+CONTROLLED = ("rupture_velocity", "rise_time", "peak_time", "rake")
+NUCLEATION = ("nucleation_along_strike", "nucleation_down_dip", "nucleation_time")
+SPLINE = ("spline_along_strike", "spline_down_dip", "spline_slip")
+
+MAX_SUBFAULTS = 10_000
+MAX_CONTROL_NODES = 2_000
+MAX_SPLINE_POINTS = 500
+
+ControlShape = tuple[int, int] | Mapping[str, tuple[int, int]] | None
+
+
+@dataclass(frozen=True)
+class Segment:
+    """One segment's share of the prior and of the parameter vector."""
+
+    plane: Plane
+    control_shape: tuple[int, int]
+    bounds: Bounds
+    spline: Spline
+    controls: slice
+    nucleation: slice
+    count: int
+    points: slice
+
+    @property
+    def point_range(self) -> Array:
+        """Spline points lie between the outermost subfault centres: rows (low, high)."""
+        return self.plane.centres[[0, -1]]
+
+    def grids_of(self, value: Array) -> Array:
+        """The control grids over (..., quantity, dip, strike)."""
+        return value[..., self.controls].reshape(*value.shape[:-1], 4, *self.control_shape[::-1])
+
+    def points_of(self, value: Array) -> Array:
+        """A view of the spline's slots over (..., along strike | down dip | amplitude, slot)."""
+        return value[..., self.points].reshape(*value.shape[:-1], 3, -1)
+
+
+@dataclass(frozen=True)
+class RupturePrior:
+    """Uniform kinematics, 1/k for the number of spline points, and the slip prior."""
+
+    segments: list[Segment]
+    slots: int
+    gaussian: bool
+    slip_scale: float
+    """c, in amplitudes ~ N(0, c K(P, P))."""
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, posterior: xr.Dataset) -> Self:
+        return cls.from_dict(planes_of(fault_of(posterior)), posterior.attrs["prior"])
+
+    @classmethod
+    def from_dict(cls, planes: list[Plane], settings: Mapping[str, Any]) -> Self:
+        own = [settings["segments"][plane.name] for plane in planes]
+        slots, start = settings["max_spline_points"], 0
+        count = sum(4 * int(np.prod(entry["control_shape"])) + 3 for entry in own)
+        segments = []
+        for plane, entry in zip(planes, own, strict=True):
+            n_strike, n_dip = entry["control_shape"]
+            stop = start + 4 * n_strike * n_dip
+            segment = Segment(
+                plane,
+                (n_strike, n_dip),
+                {key: (low, high) for key, (low, high) in entry["bounds"].items()},
+                slip_spline(plane.size, plane.shape, top_free=settings["top_edge"] == "free"),
+                controls=slice(start, stop),
+                nucleation=slice(stop, stop + 3),
+                count=count,
+                points=slice(count + 1, count + 1 + 3 * slots),
+            )
+            segments.append(segment)
+            start, count = stop + 3, segment.points.stop
+        gaussian = settings["slip_prior"] == "gaussian"
+        return cls(segments, slots, gaussian, settings["slip_scale"], dict(settings))
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.settings
+
+    @property
+    def n_kinematic(self) -> int:
+        return self.segments[0].count
+
+    @property
+    def n_subfaults(self) -> int:
+        return self.segments[-1].plane.subfaults.stop
+
+    @property
+    def earliest(self) -> float:
+        """The first time in s at which anything may slip."""
+        return min(segment.bounds["nucleation_time"][0] for segment in self.segments)
+
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        """The coordinates of the posterior's ``parameter`` dimension."""
+        rows = [row for segment in self.segments for row in _kinematic_rows(segment)]
+        rows += [row for segment in self.segments for row in self._spline_rows(segment)]
+        names = ("parameter", "kind", "segment", "unit", "lower", "upper")
+        columns = {
+            name: ("parameter", np.array(column, float if name in names[4:] else object))
+            for name, column in zip(names, zip(*rows, strict=True), strict=True)
+        }
+        return xr.Dataset(coords=columns)
+
+    @cached_property
+    def kinematic_range(self) -> tuple[Array, Array]:
+        """The lower bound and the width of each kinematic parameter."""
+        lower, upper = (self.parameters[n].values[: self.n_kinematic] for n in ("lower", "upper"))
+        return lower, upper - lower
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """One parameter vector from the prior."""
+        value = np.full(self.segments[-1].points.stop, np.nan)
+        lower, width = self.kinematic_range
+        value[: self.n_kinematic] = lower + width * rng.random(self.n_kinematic)
+        odds = 1 / np.arange(1, self.slots + 1)
+        for segment in self.segments:
+            value[segment.count] = count = 1 + rng.choice(self.slots, p=odds / odds.sum())
+            points = segment.points_of(value)[:, :count]
+            points[:2] = rng.uniform(*segment.point_range, size=(count, 2)).T
+            if self.gaussian:
+                among = self.slip_scale * spline_covariances(segment.spline, points[:2])[0]
+                points[2] = np.linalg.cholesky(among) @ rng.standard_normal(count)
+            else:
+                points[2] = rng.uniform(*segment.bounds["slip"], size=count)
+        return value
+
+    def _spline_rows(self, segment: Segment) -> list[tuple]:
+        name = segment.plane.name
+        amplitudes = (np.nan, np.nan) if self.gaussian else segment.bounds["slip"]
+        ranges = (*segment.point_range.T, amplitudes)
+        return [(f"spline_count[{name}]", "spline_count", name, "1", 1, self.slots)] + [
+            (f"{kind}[{name},{slot}]", kind, name, "m", *limits)
+            for kind, limits in zip(SPLINE, ranges, strict=True)
+            for slot in range(self.slots)
+        ]
+
+
+def rupture_prior(
+    fault: xr.Dataset,
+    *,
+    magnitude: float,
+    hypocentre: ArrayLike,
+    bounds: Mapping[str, Any] | None = None,
+    control_shape: ControlShape = None,
+    max_spline_points: int = 50,
+    top_edge: str = "held",
+    slip_prior: str = "gaussian",
+) -> RupturePrior:
+    """Check the user's choices and fill in the rest. `invert_rupture` describes the arguments."""
+    planes = planes_of(FAULT.require(fault, "fault"))
+    require_choice("top_edge", top_edge, ("held", "free"))
+    require_choice("slip_prior", slip_prior, ("gaussian", "uniform"))
+    _check_sizes(planes, magnitude, max_spline_points)
+    point = np.asarray(hypocentre, dtype=float)
+    if point.shape != (3,) or not np.isfinite(point).all():
+        raise InputError("hypocentre must be three numbers: north, east and depth in m.")
+    moment = float(moment_from_magnitude(magnitude))
+    ranges = segment_bounds(fault, planes, moment, point, bounds or {})
+    if slip_prior == "gaussian" and _bounds_slip(bounds or {}):
+        raise InputError(
+            "bounds on slip have no effect under the Gaussian slip prior, which the magnitude "
+            "scales. Remove them, or set slip_prior to 'uniform'."
+        )
+    shapes = _control_shapes(planes, control_shape)
+    settings = {
+        "magnitude": float(magnitude),
+        "hypocentre": point.tolist(),
+        "max_spline_points": int(max_spline_points),
+        "top_edge": top_edge,
+        "slip_prior": slip_prior,
+        "slip_scale": _slip_scale(fault, planes, moment, top_edge),
+        "segments": {
+            plane.name: {"control_shape": shape, "bounds": {k: list(v) for k, v in own.items()}}
+            for plane, shape, own in zip(planes, shapes, ranges, strict=True)
+        },
+    }
+    return RupturePrior.from_dict(planes, settings)
+
+
+def _kinematic_rows(segment: Segment) -> list[tuple]:
+    name, (n_strike, n_dip) = segment.plane.name, segment.control_shape
+    nodes = [f"{name},{i},{j}" for j in range(n_dip) for i in range(n_strike)]
+    labels = [(kind, node) for kind in CONTROLLED for node in nodes]
+    labels += [(kind, name) for kind in NUCLEATION]
+    return [(f"{k}[{label}]", k, name, UNITS[k], *segment.bounds[k]) for k, label in labels]
+
+
+def _bounds_slip(bounds: Mapping[str, Any]) -> bool:
+    return "slip" in bounds or any("slip" in v for v in bounds.values() if isinstance(v, Mapping))
+
+
+def _check_sizes(planes: list[Plane], magnitude: float, slots: int) -> None:
+    if not 0 < magnitude <= 10:
+        raise InputError(f"magnitude is {magnitude:g}. Give a rough Mw, not a moment.")
+    if slots != int(slots) or not 1 <= slots <= MAX_SPLINE_POINTS:
+        raise InputError(f"max_spline_points is {slots}; give 1 to {MAX_SPLINE_POINTS}.")
+    if (count := planes[-1].subfaults.stop) > MAX_SUBFAULTS:
+        raise InputError(
+            f"The fault has {count} subfaults, and a rupture inversion takes at most "
+            f"{MAX_SUBFAULTS}. Make them larger."
+        )
+
+
+def _control_shapes(planes: list[Plane], given: ControlShape) -> list[list[int]]:
+    names = [plane.name for plane in planes]
+    by_name = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
+    for name in by_name:
+        require_choice("A key of control_shape", name, names)
+    shapes = []
+    for plane in planes:
+        shape: Any = by_name.get(plane.name)
+        if shape is None:
+            cell = (plane.size / plane.shape).max()
+            spacing = max(plane.size.min() / 6, plane.size.max() / 24, 1.5 * cell)
+            shape = np.rint(plane.size / spacing) + 1
+        if np.shape(shape) != (2,) or min(shape) < 1 or np.any(np.mod(shape, 1)):
+            raise InputError(
+                f"control_shape of segment {plane.name!r} is {shape}. Give the numbers of nodes "
+                "along strike and along dip, each 1 or more."
+            )
+        shapes.append([int(count) for count in shape])
+    if (nodes := sum(a * b for a, b in shapes)) > MAX_CONTROL_NODES:
+        raise InputError(f"control_shape gives {nodes} nodes; use at most {MAX_CONTROL_NODES}.")
+    return shapes
+
+
+def _slip_scale(fault: xr.Dataset, planes: list[Plane], moment: float, top_edge: str) -> float:
+    """The c that gives this mean moment to a Gaussian spline with many points.
+
+    The mean of a Gaussian clipped at zero is its standard deviation over root 2 pi.
+    """
+    variances = []
+    for plane in planes:
+        spline = slip_spline(plane.size, plane.shape, top_free=top_edge == "free")
+        if min(plane.shape) < 3 or not spline.is_covariance:
+            raise InputError(
+                f"fault segment {plane.name!r} has {plane.shape[0]} x {plane.shape[1]} subfaults "
+                f"over {plane.size[0]:g} x {plane.size[1]:g} m. The slip spline needs at least "
+                "3 x 3 over some tens of metres; cut it finer, and check the unit."
+            )
+        variances.append(spline.variance)
+    per_slip = fault["rigidity"].values * fault["area"].values
+    unit_moment = per_slip @ np.sqrt(np.concatenate(variances) / (2 * np.pi))
+    # Rounded, so that a run resumed on another processor is found to have the same prior.
+    return float(f"{(moment / unit_moment) ** 2:.5g}")
