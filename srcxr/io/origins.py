@@ -33,7 +33,7 @@ def utc(time: Any, name: str) -> datetime:
         moment = parse_time(str(time)).item()
     except ValueError as error:
         raise InputError(f"{name}: {error}.") from None
-    if moment is None or len(str(time).strip()) <= len("2016-04-15"):
+    if not isinstance(moment, datetime) or len(str(time).strip()) <= len("2016-04-15"):
         raise InputError(f"{name} is {time!r}. Give a date and time, like 2016-04-15T16:25:05Z.")
     return moment.replace(tzinfo=UTC)
 

@@ -17,16 +17,29 @@ from srcxr.geometry.frame import Origin, origin_of, to_geographic, to_local
 from srcxr.io import raw_headers as headers
 from srcxr.io.origins import Hypocentre, read_origin, utc
 from srcxr.io.raw_files import read_traces
-from srcxr.io.raw_responses import Metadata, as_response, read_metadata
+from srcxr.io.raw_responses import Metadata, read_metadata
+from srcxr.io.raw_stages import Stages, as_response
 from srcxr.io.table_units import GROUND_MOTION, key
 from srcxr.io.text import PathLike
 from srcxr.schema.seismic import STATIONS
-from srcxr.waveforms.channels import STATS_KEY, Channel, PolesZeros, Response, Site, Unusable
+from srcxr.waveforms.channels import (
+    STATS_KEY,
+    Channel,
+    PolesZeros,
+    Response,
+    Site,
+    Unusable,
+    channel_of,
+)
 
 SENSORS = ("surface", "borehole", "both")
 BOREHOLE_SUFFIX = "-B"
 # Broadband sensors first, then accelerometers, then whatever else there is.
 _CHANNEL_ORDER = ("[BH]H?", "[LM]H?", "?[NLG]?", "*")
+_FILTERED = (
+    "the records are filtered already, and synthetics will not share that filter; "
+    "pass unfiltered ones, unless it leaves the band untouched"
+)
 
 
 def read_waveforms(
@@ -41,6 +54,7 @@ def read_waveforms(
     channels: Sequence[str] = _CHANNEL_ORDER,
     sensor: str = "surface",
     azimuths: Mapping[str, float] | None = None,
+    mend_responses: bool = True,
 ) -> obspy.Stream:
     """Read raw records for `prepare_waveforms`, as a Stream whose samples are unchanged.
 
@@ -69,6 +83,9 @@ def read_waveforms(
     azimuths
         For stations whose metadata are wrong or silent, the true azimuth of the N or 1 channel
         in degrees. The E or 2 channel is 90 degrees clockwise of it.
+    mend_responses
+        Turn round, with a warning, symmetric digital filters whose coefficients are listed
+        backwards. As written, such a response has a wrong gain and false notches.
     """
     require_choice("sensor", sensor, SENSORS)
     if units is not None and key(units) not in GROUND_MOTION:
@@ -85,15 +102,17 @@ def read_waveforms(
     metadata: dict[str | None, list[Metadata]] = {}
     for entry in [] if responses is None else read_metadata(responses):
         metadata.setdefault(entry.station, []).append(entry)
-    known = _Knowledge(time, origin, metadata, stations, units, headers.surface_heights(traces))
+    heights = headers.surface_heights(traces)
+    known = _Knowledge(time, origin, metadata, stations, units, heights, mend_responses)
     patterns = [channels] if isinstance(channels, str) else list(channels)
     named = _select(traces, patterns, sensor, stations)
     for name in azimuths or {}:
         require_choice("A station of azimuths", name, sorted({name for name, _, _ in named}))
     for name, preference, trace in named:
         trace.stats[STATS_KEY] = known.channel(trace, name, preference, (azimuths or {}).get(name))
-    _warn_of_filtering([trace for _, _, trace in named])
-    return obspy.Stream([trace for _, _, trace in named])
+    records = obspy.Stream([trace for _, _, trace in named])
+    _warn_of_doubts(records)
+    return records
 
 
 def _event(
@@ -145,16 +164,16 @@ def _select(
     return chosen
 
 
-def _warn_of_filtering(traces: list[obspy.Trace]) -> None:
-    for trace in traces:
+def _warn_of_doubts(records: obspy.Stream) -> None:
+    doubts: dict[str, set[str]] = {}
+    for trace in records:
+        channel = channel_of(trace)
+        if isinstance(channel.response, Stages) and channel.response.remark:
+            doubts.setdefault(channel.response.remark, set()).add(channel.station)
         if any(" filter(" in step for step in trace.stats.get("processing", [])):
-            warnings.warn(
-                f"{trace.id} is filtered already, and synthetics will not share that filter. "
-                "Pass unfiltered records, unless it leaves the band untouched.",
-                SrcxrWarning,
-                stacklevel=3,
-            )
-            return
+            doubts.setdefault(_FILTERED, set()).add(channel.station)
+    for doubt, codes in doubts.items():
+        warnings.warn(f"{', '.join(sorted(codes))}: {doubt}.", SrcxrWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
@@ -167,6 +186,7 @@ class _Knowledge:
     stations: xr.Dataset | None
     units: str | None
     heights: dict[str, float]
+    mend: bool
 
     def channel(self, trace: obspy.Trace, name: str, rank: int, turn: float | None) -> Channel:
         candidates = self.metadata.get(trace.stats.station, []) + self.metadata.get(None, [])
@@ -176,7 +196,7 @@ class _Knowledge:
         site, response, problem = None, None, ""
         try:
             site = self._site(trace, name, entries)
-            response = self._response(trace, entries, bool(described))
+            response = self._response(trace, entries, is_outdated=bool(described) and not entries)
             if math.isnan(azimuth + dip):
                 raise Unusable("unknown orientation; give StationXML or azimuths")
         except Unusable as reason:
@@ -211,7 +231,9 @@ class _Knowledge:
             north, east = map(float, to_local(latitude, longitude, self.origin))
         return Site(north, east, depth, latitude, longitude)
 
-    def _response(self, trace: obspy.Trace, entries: list[Metadata], described: bool) -> Response:
+    def _response(
+        self, trace: obspy.Trace, entries: list[Metadata], *, is_outdated: bool
+    ) -> Response:
         removed = headers.removed_response(trace)
         if units := self.units or removed or trace.stats.get("units"):
             quantity, size = GROUND_MOTION.get(key(units), ("", 0.0))
@@ -222,9 +244,9 @@ class _Knowledge:
         if removed is not None or headers.looks_corrected(trace):
             raise Unusable("the samples are not counts; give their units in place of responses")
         found = [entry.response for entry in entries] or [trace.stats.get("response")]
-        responses = [as_response(response) for response in found if response is not None]
+        responses = [as_response(each, mend=self.mend) for each in found if each is not None]
         if not responses:
-            raise Unusable("no response at the event's date" if described else "no response")
+            raise Unusable("no response at the event's date" if is_outdated else "no response")
         probe = np.array([0.02, 0.2]) * min(1.0, trace.stats.sampling_rate)
         if not all(np.allclose(r(probe), responses[0](probe), rtol=0.05) for r in responses[1:]):
             sources = " and ".join(dict.fromkeys(entry.source for entry in entries))

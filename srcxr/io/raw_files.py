@@ -16,7 +16,7 @@ from srcxr.io.text import PathLike, decode, find_files, read_bytes
 MAX_RAW_BYTES = 2**30
 
 _MINISEED = re.compile(rb"[\d \0]{6}[DRQMV]")
-_SAC_VERSIONS = {n.to_bytes(4, order) for n in (6, 7) for order in ("little", "big")}  # type: ignore[arg-type]
+_SAC_VERSIONS = {n.to_bytes(4, order) for n in (6, 7) for order in ("little", "big")}
 
 
 def read_traces(source: Any) -> list[obspy.Trace]:

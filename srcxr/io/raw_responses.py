@@ -2,21 +2,17 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import obspy
 
 from srcxr.errors import InputError
 from srcxr.io.raw_files import warn_of_skipped
 from srcxr.io.raw_poles import read_isola_poles, read_sac_poles
-from srcxr.io.table_units import GROUND_MOTION, key
 from srcxr.io.text import decode, find_files, read_bytes, xml_bytes
-from srcxr.waveforms.channels import PolesZeros, Response, Unusable
 
 
 @dataclass(frozen=True)
@@ -130,40 +126,3 @@ def _inventory_channels(inventory: Any, source: str, *, placed: bool) -> Iterato
                     **{name: float(value) for name, value in values.items() if value is not None},
                     response=channel.response,
                 )
-
-
-@dataclass(frozen=True)
-class _Stages:
-    """An ObsPy Response, evaluated through all its stages in its own input unit."""
-
-    response: Any
-    unit: PolesZeros
-
-    def __call__(self, frequency: np.ndarray) -> np.ndarray:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                native = self.response.get_evalresp_response_for_frequencies(
-                    frequency, output="DEF", hide_sensitivity_mismatch_warning=True
-                )
-        except Exception as error:  # ObsPy raises plain Exceptions
-            raise Unusable(f"the response cannot be evaluated ({error})") from None
-        return native * self.unit(frequency)
-
-
-def as_response(response: Any) -> Response:
-    """Our form of a response that was read from a file or attached to a trace."""
-    if isinstance(response, PolesZeros):
-        return response
-    stages, overall = response.response_stages, response.instrument_sensitivity
-    if not stages and overall is None:
-        raise Unusable("no response")
-    unit = (stages[0].input_units if stages else None) or (overall and overall.input_units) or ""
-    if key(unit) not in GROUND_MOTION:
-        raise Unusable(f"the response is to {unit or 'no unit'}, not to ground motion")
-    quantity, size = GROUND_MOTION[key(unit)]
-    if stages:  # ObsPy has scaled nm, mm and cm to m
-        return _Stages(response, PolesZeros(1.0, quantity))
-    if quantity != "acceleration":  # only an accelerometer is flat down to long periods
-        raise Unusable("the response has a sensitivity but no stages; fetch it at level=response")
-    return PolesZeros(overall.value / size, quantity)

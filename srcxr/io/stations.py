@@ -66,6 +66,13 @@ def read_stations(
     codes = [_isola_code(code) if is_isola else code for code in table["station"]]
     _require_unique(codes, table)
     position = position_columns(table)
+    if "depth" not in table and (unread := [h for h in table.header if "depth" in h.lower()]):
+        warnings.warn(
+            f"{path}: the column {unread[0]!r} is not read, and all sensors are at the surface. "
+            "If it holds their depths, name it depth_m or depth_km.",
+            SrcxrWarning,
+            stacklevel=2,
+        )
     if "north" not in position:
         origin = origin or _centre(table)
         _require_not_swapped(table, origin)
@@ -77,7 +84,7 @@ def read_stations(
 
 def position_columns(table: Table) -> dict[str, np.ndarray]:
     """The whole pairs among `POSITION_COLUMNS`; there must be one."""
-    position = {}
+    position: dict[str, np.ndarray] = {}
     for pair in (("north", "east"), ("latitude", "longitude")):
         if all(name in table for name in pair):
             position |= {name: table[name] for name in pair}

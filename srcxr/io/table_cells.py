@@ -15,6 +15,12 @@ _HEADER_SEARCH_LINES = 200
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|!+|//)")  # not a spreadsheet's #REF!
 _TRAILING_COMMENT = re.compile(r"\s+[#!]\s[^\"]*$")
+# A line in which a quoted cell runs on over up to five more, as a spreadsheet's remarks do.
+_QUOTED_BREAK = re.compile(
+    r'^(?![#%!])(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+(?<![^,;\t\n])'
+    r'"(?:[^"\n]*+\n){1,5}[^"\n]*+"(?=[,;\t\n]).*',
+    re.MULTILINE,
+)
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+)')
 
 Line = tuple[int, str]
@@ -39,6 +45,8 @@ def split_table(
     """Split the text under the line that names the most known columns; None if none does."""
     if text.count("\n") > 2 * max_rows + 10_000:  # before splitting, which takes memory
         raise _too_many_rows(path, max_rows)
+    if '"' in text:
+        text = _QUOTED_BREAK.sub(_on_one_line, text)
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
     found = _find_header(lines, recognise) if names is None else _find_first_row(lines, names)
     if found is None:
@@ -58,9 +66,16 @@ def split_table(
     rows = [(number, cells) for number, cells in rows if cells != header]  # joined files
     if rows and _is_units_row(rows[0][1]):
         header = _with_units(header, rows.pop(0)[1])
+    if rows and rows[-1][1][:1] == ["Total"]:  # a spreadsheet's sums
+        rows.pop()
     if len(rows) > max_rows:
         raise _too_many_rows(path, max_rows)
     return Cells(header, _even_rows(rows, header, path), [n for n, _ in rows], separator)
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    """The breaks move to the end, so that later lines keep their numbers."""
+    return match[0].replace("\n", " ") + "\n" * match[0].count("\n")
 
 
 def _too_many_rows(path: str, max_rows: int) -> InputError:

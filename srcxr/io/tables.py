@@ -21,6 +21,7 @@ title lines, letter case and units::
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -153,7 +154,7 @@ def _identify(
     if len(label) > 200:
         return None
     parts = words(label)
-    bracketed = key(re.split(r"[(\[]", label)[0])
+    bracketed = key(re.sub(r"[(\[].*[)\]]$", "", label))
     whole = "".join(parts)
     at_words = {len("".join(parts[:count])) for count in range(len(parts) + 1)}
     for cut in range(len(whole), 0, -1):
@@ -236,7 +237,7 @@ def _parse(
     texts: list[str], column: Column, decimal: str | None, where: Callable[[int], str]
 ) -> np.ndarray:
     if column.kind == "text":
-        return np.array(texts, dtype=object)
+        return np.array([unicodedata.normalize("NFC", text) for text in texts], dtype=object)
     if column.kind == "number" and decimal == "." and "_" not in "".join(texts):
         try:
             return np.array([float(text) for text in texts])
@@ -266,19 +267,26 @@ def _check(
         low, high = column.limits or (-np.finfo(float).max, np.finfo(float).max)
         if (outside := (values < low) | (values > high)).any():
             row = int(outside.argmax())
-            cause = "not finite" if math.isinf(values[row]) else f"outside {low:g} to {high:g}"
-            unit = next((f" {name}" for name, f in column.units.items() if name and f == 1), "")
-            swapped = ", and that latitude and longitude are not swapped"
-            raise InputError(
-                f"{where(row)}: {texts[row]} is {cause}{unit.replace('_', '/')}. Check the value"
-                f"{swapped if column.name == 'latitude' else ' and the unit'}."
-            )
+            raise InputError(f"{where(row)}: {texts[row]} is {_out_of_range(values[row], column)}.")
     if column.unique:
         seen = set()
         for row, value in enumerate(values):
             if value in seen:
                 raise InputError(f"{where(row)}: {value} is listed twice. Remove or rename one.")
             seen.add(value)
+
+
+def _out_of_range(value: float, column: Column) -> str:
+    if column.limits is None or math.isinf(value):
+        return "not finite. Give a number, or remove the row"
+    unit = next((f" {name}" for name, factor in column.units.items() if name and factor == 1), "")
+    cure = (
+        "Are latitude and longitude swapped? If not, check"
+        if column.name == "latitude"
+        else "Check"
+    )
+    low, high = column.limits
+    return f"outside {low:g} to {high:g}{unit.replace('_', '/')}. {cure} the value and its unit"
 
 
 def _warn_of_guess(texts: list[str], code_page: str, where: Callable[[int], str]) -> None:

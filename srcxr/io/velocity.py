@@ -10,7 +10,7 @@ import xarray as xr
 from srcxr.errors import InputError, require_choice
 from srcxr.geometry.medium import station_models, velocity_model
 from srcxr.io.stations import STATION_ALIASES
-from srcxr.io.table_units import DENSITY, LENGTH, SPEED
+from srcxr.io.table_units import DENSITY, LENGTH, SPEED, key
 from srcxr.io.tables import Column, Table, read_table
 from srcxr.io.text import PathLike, read_text
 from srcxr.io.velocity_formats import crustal_layers, model96_layers, nd_layers
@@ -101,9 +101,10 @@ def _model(layers: Layers, place: PathLike) -> xr.Dataset:
 
 def table_properties(table: Table) -> Layers:
     """The speeds, density and quality factors of a table with `PROPERTY_COLUMNS`."""
-    if ("qp" in table) != ("qs" in table):
+    names_quality = any(key(label).startswith("q") for label in table.header)
+    if names_quality and not ("qp" in table and "qs" in table):
         raise InputError(
-            f"{table.path} has only one of qp and qs. Give both, or neither for an elastic medium."
+            f"{table.path} needs columns named qp and qs. Give both, or none for an elastic medium."
         )
     return {column.name: table.get(column.name, np.inf) for column in PROPERTY_COLUMNS}
 

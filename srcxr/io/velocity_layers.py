@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from srcxr.errors import InputError
 
@@ -37,29 +38,48 @@ def layers_from_nodes(depth: np.ndarray, nodes: Layers, place: Callable[[int], s
             f"{place(int(fluid.argmax()))}: wave speeds must be positive. Water cannot be "
             "modelled; remove it and start the solid at depth 0."
         )
-    pieces = [
-        _gradient_steps(depth[n : n + 2], {name: v[n : n + 2] for name, v in nodes.items()})
-        for n in np.flatnonzero(np.diff(depth))
-    ]
-    pieces.append({"top_depth": depth[-1:], **{name: v[-1:] for name, v in nodes.items()}})
-    thin = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    thin = gradient_layers(depth, {name: values[:, None] for name, values in nodes.items()})
     return merge_layers(thin, similar_layers(thin, 1e-9))
 
 
-def _gradient_steps(depth: np.ndarray, ends: Layers) -> Layers:
-    change = max(abs(np.diff(np.log(ends[name]))[0]) for name in ("vp", "vs"))
-    edges = np.linspace(depth[0], depth[1], max(1, int(np.ceil(change / SPEED_STEP))) + 1)
-    middles = (edges[1:] + edges[:-1]) / 2
-    steps = {"top_depth": edges[:-1], "density": np.interp(middles, depth, ends["density"])}
-    for name in ("vp", "vs"):
-        speed = np.interp(edges, depth, ends[name])
-        growth = np.diff(speed) / speed[:-1]
-        # The logarithmic mean of the two ends has the gradient's travel time.
-        ratio = np.divide(growth, np.log1p(growth), out=np.ones_like(growth), where=growth != 0)
-        steps[name] = speed[:-1] * ratio
-    for name in ("qp", "qs"):
+def gradient_layers(depth: np.ndarray, nodes: Layers, *, breaks: ArrayLike = ()) -> Layers:
+    """Thin layers with the mean vertical travel times of profiles over (node, profile).
+
+    A layer starts at each node and each of `breaks`. Profiles that are NaN there do not count.
+    """
+    pieces = []
+    for node in np.flatnonzero(np.diff(depth)):
+        ends = {name: values[node : node + 2] for name, values in nodes.items()}
+        pieces.append(_steps(_edges(depth[node : node + 2], ends, np.asarray(breaks)), ends))
+    base = {name: values[[-1, -1]] for name, values in nodes.items()}
+    pieces.append(_steps(depth[-1] + np.array([0.0, 1.0]), base))
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _edges(depth: np.ndarray, ends: Layers, breaks: np.ndarray) -> np.ndarray:
+    change = max(abs(np.diff(np.log(np.nanmean(ends[v], axis=1)))[0]) for v in ("vp", "vs"))
+    even = np.linspace(depth[0], depth[1], max(1, int(np.ceil(change / SPEED_STEP))) + 1)
+    return np.union1d(even, breaks[(breaks > depth[0]) & (breaks < depth[1])])
+
+
+def _steps(edges: np.ndarray, ends: Layers) -> Layers:
+    share = ((edges - edges[0]) / (edges[-1] - edges[0]))[:, None]
+    middle = (share[1:] + share[:-1]) / 2
+
+    def linear(values: np.ndarray, at: np.ndarray) -> np.ndarray:
+        return values[0] + at * (values[1] - values[0])
+
+    steps = {"top_depth": edges[:-1], "density": np.nanmean(linear(ends["density"], middle), 1)}
+    for speed, quality in (("vp", "qp"), ("vs", "qs")):
+        at_edges = linear(ends[speed], share)
+        growth = np.diff(at_edges, axis=0) / at_edges[:-1]
+        # The mean of 1/v over a linear gradient.
+        ratio = np.divide(np.log1p(growth), growth, out=np.ones_like(growth), where=growth != 0)
+        slowness = ratio / at_edges[:-1]
+        steps[speed] = 1 / np.nanmean(slowness, axis=1)
         with np.errstate(divide="ignore"):
-            steps[name] = 1 / np.interp(middles, depth, 1 / ends[name])
+            loss = np.nanmean(slowness * linear(1 / ends[quality], middle), axis=1)
+            steps[quality] = 1 / (steps[speed] * loss)
     return steps
 
 

@@ -39,7 +39,8 @@ def read_waveform_table(
 
     The table has ``time_s`` and a column ``STATION_COMPONENT_UNIT`` for each trace, with
     components N, E and Z (up). The unit, such as ``m``, ``cm_s`` or ``gal``, tells the quantity.
-    The result has the stations that are both in the table and in `stations`.
+    The result has the stations that are both in the table and in `stations`; the attribute
+    ``unplaced`` lists the others.
 
     Parameters
     ----------
@@ -73,7 +74,14 @@ def read_waveform_table(
         zero_phase=zero_phase,
         origin_time=origin_time,
     )
-    return waveforms.assign_coords(WAVEFORMS.labels(excluded=excluded))
+    unplaced = {
+        code: "no traces in the table" for code in stations["station"].values if code not in codes
+    }
+    unplaced |= {
+        name: "not among the stations in use" for name in traces if name not in codes.values()
+    }
+    waveforms = waveforms.assign_coords(WAVEFORMS.labels(excluded=excluded))
+    return waveforms.assign_attrs({"unplaced": unplaced} if unplaced else {})
 
 
 def _trace_column(label: str) -> Column | None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _RAW_KEYS = (
     *("responses", "dt_s", "shifts_s", "units", "channels", "sensor", "azimuths_deg"),
-    *("min_snr", "skip_checks"),
+    *("min_snr", "skip_checks", "mend_responses"),
 )
 
 
@@ -72,6 +72,9 @@ class Waveforms(Section):
     )
     azimuths_deg: dict[str, float] | None = Field(
         None, description="True azimuth of a station's N or 1 channel, in place of the metadata's"
+    )
+    mend_responses: bool | None = Field(
+        None, description="Turn round digital filters that are listed backwards; by default true"
     )
     min_snr: float | None = Field(
         None, ge=0, description="Least ratio of peak signal to r.m.s. noise; by default 3"
@@ -150,7 +153,7 @@ def _prepare_raw(section: Waveforms, stations: xr.Dataset | None, event: Event) 
         origin=event.origin,
         stations=stations,
         azimuths=section.azimuths_deg,
-        **section.given("responses", "units", "channels", "sensor"),
+        **section.given("responses", "units", "channels", "sensor", "mend_responses"),
     )
     highest = max(high for _, high in section.filter["band"].values())
     options = section.given("window_s", "shifts_s", "quantity", "min_snr", "skip_checks")

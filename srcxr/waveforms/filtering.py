@@ -15,6 +15,7 @@ from scipy.signal import czt
 
 from srcxr.waveforms.channels import DERIVATIVES, Response, Unusable
 from srcxr.waveforms.dataset import filter_response, sample_interval
+from srcxr.waveforms.resampling import EXACT_TO, band_taper
 from srcxr.waveforms.segments import Segment
 
 # Frequencies in Hz far below any sensor's corner, at which a response is a power law.
@@ -73,7 +74,7 @@ def ground_motion(
     count = next_fast_len(int(span / segment.dt) + 1, real=True)
     frequency = rfftfreq(count, segment.dt)
     step = frequency[1]
-    frequency = frequency[frequency < 0.5 / max(processing.dt, segment.dt)]
+    frequency = frequency[frequency < min(0.53 / processing.dt, 0.5 / segment.dt)]
     frequency[0] = _NEAR_ZERO[0]
     # Undoing the trapezoid rule's own response leaves exact integrals.
     trapezoid = segment.dt / (2j * np.tan(np.pi * frequency * segment.dt))
@@ -81,16 +82,11 @@ def ground_motion(
     if not np.isfinite(operator).all():
         raise Unusable("the response is zero or undefined within the band")
     spectrum = rfft(samples, count)[: len(frequency)] * operator
-    spectrum *= anti_alias(frequency, processing.dt)
+    spectrum *= band_taper(frequency, EXACT_TO * 0.5 / processing.dt)
     spectrum[0] /= 2
     # The chirp transform sums the Fourier series at times that need not fall on the samples.
     first, turn = np.exp(2j * np.pi * step * np.array([segment.start - time[0], processing.dt]))
     return 2 / count * czt(spectrum, len(time), turn, first).real
-
-
-def anti_alias(frequency: np.ndarray, dt: float) -> np.ndarray:
-    """One up to 0.8 of the Nyquist frequency, falling to zero at it."""
-    return np.sin(np.pi / 2 * np.clip((1 - 2 * frequency * dt) / 0.2, 0, 1)) ** 2
 
 
 def levelled(segment: Segment, quiet_until: float, period: float) -> Segment:

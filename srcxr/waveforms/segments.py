@@ -57,7 +57,7 @@ def unbroken_segment(
     if merged.start > needed[0] + slack:
         raise Unusable(f"the record starts at {merged.start:.1f} s, too late for the first waves")
     if merged.end < needed[1] - slack:
-        raise Unusable(f"the record ends at {merged.end:.1f} s, inside the window")
+        raise Unusable(f"the record ends at {merged.end:.1f} s, before the window does")
     start, end = wanted
     for first, stop in runs(np.isnan(merged.samples) | conflict):
         after, before = merged.start + (first - 1) * merged.dt, merged.start + stop * merged.dt
