@@ -140,9 +140,35 @@ def _cluster_class(jobs: Jobs) -> Any:
     return getattr(dask_jobqueue, _CLUSTERS[jobs.system])
 
 
+def _job_class(jobs: Jobs) -> Any:
+    """dask-jobqueue's job, made to own up to its end, which its cluster asserts on closing."""
+    from distributed.core import Status
+
+    base: Any = _cluster_class(jobs).job_cls
+
+    class Job(base):
+        def __init__(self, *arguments: Any, security: Any = None, **options: Any) -> None:
+            # The base would put the paths of the TLS files in the script unquoted.
+            super().__init__(*arguments, **options)
+
+        async def start(self) -> None:
+            self.status = Status.failed
+            await super().start()
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return Job
+
+
 def job_script(jobs: Jobs, *, interface: str | None = None, tls: Tls | None = None) -> str:
     """The script that will be submitted, with a stand-in for the scheduler's address."""
-    job = _cluster_class(jobs).job_cls("SCHEDULER", "NAME", **_job_options(jobs, interface, tls))
+    options = _job_options(jobs, interface, tls)
+    try:
+        job = _job_class(jobs)("SCHEDULER", "NAME", **options)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"dask-jobqueue does not accept the jobs' options: {error}.") from None
     return str(job.job_script())
 
 
@@ -160,16 +186,17 @@ def queue_client(
             f"{command} is not on the PATH, so no {jobs.system} job can be submitted from here. "
             "Run on a login node of the cluster, or use local workers."
         )
-    options = scheduler_options(host_of(interface), dashboard)
-    options |= {"security": security_of(tls), "protocol": "tls" if tls else "tcp"}
+    job_script(jobs, interface=interface, tls=tls)
     cluster = cluster_class(
-        scheduler_options=options,
+        job_cls=_job_class(jobs),
+        scheduler_options=scheduler_options(host_of(interface), dashboard),
+        security=security_of(tls),
         silence_logs=logging.CRITICAL,
         **_job_options(jobs, interface, tls),
     )
     with (
         cluster,
-        Client(cluster.scheduler_address, security=security_of(tls)) as client,
+        Client(cluster) as client,
         scaled(cluster, cores=jobs.cores, minimum=jobs.minimum, maximum=jobs.maximum),
     ):
         yield client

@@ -1,5 +1,6 @@
 """Targets known in closed form, and an adaptive Metropolis kernel that samples any of them."""
 
+import os
 import time
 from dataclasses import dataclass
 
@@ -32,11 +33,10 @@ class Metropolis:
 
     recorded = ("radius",)
 
-    def __init__(self, log_likelihood=correlated, size=3, pool_at=(0.5,), pause=0.0):
+    def __init__(self, log_likelihood=correlated, size=3, pool_at=(0.5,)):
         self.log_likelihood = log_likelihood
         self.size = size
         self.pool_at = pool_at
-        self.pause = pause
 
     def shared(self):
         return {"shape": np.eye(self.size), "pools": np.array(0)}
@@ -56,8 +56,6 @@ class Metropolis:
         return self.state_of(value), tuning
 
     def step(self, state, tuning, shared, beta, rngs, warmup):
-        if self.pause:
-            time.sleep(self.pause)
         noise = np.array([rng.standard_normal(self.size) for rng in rngs])
         jump = np.exp(tuning["log_step"])[:, None] * np.einsum("ij,nj->ni", shared["shape"], noise)
         proposed = self.state_of(state["value"] + jump)
@@ -132,3 +130,26 @@ def run(kernel=None, *, defaults=None, template=None, groups=None, **options):
 def assert_same_draws(one, other):
     xr.testing.assert_equal(one.compute(), other.compute())
     assert one.attrs["sampler"] == other.attrs["sampler"]
+
+
+class Gated(Metropolis):
+    """Holds every task after warm-up until the file ``open`` is in a folder.
+
+    A waiting process leaves ``waiting-PID`` there, so a test can act in the middle of a task.
+    """
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+
+    def waiting(self):
+        return sorted(int(path.name.split("-")[1]) for path in self.folder.glob("waiting-*"))
+
+    def open(self):
+        (self.folder / "open").touch()
+
+    def step(self, state, tuning, shared, beta, rngs, warmup):
+        while warmup is None and not (self.folder / "open").exists():
+            (self.folder / f"waiting-{os.getpid()}").touch()
+            time.sleep(0.05)
+        return super().step(state, tuning, shared, beta, rngs, warmup)

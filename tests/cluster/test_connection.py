@@ -1,0 +1,106 @@
+import dataclasses
+import os
+import subprocess
+import sys
+
+import dask
+import psutil
+import pytest
+from threadpoolctl import threadpool_info
+
+from srcxr.cluster import Tls, connect
+from srcxr.errors import InputError, RunError, SrcxrWarning
+from tests.cluster.support import in_background, wait_until
+from tests.sampling.problems import Gated, assert_same_draws, run
+
+
+def listening(process):
+    return {one.laddr for one in process.net_connections() if one.status == psutil.CONN_LISTEN}
+
+
+def test_local_workers_are_single_threaded_private_and_end_with_the_context():
+    def blas_threads():
+        import numpy  # noqa: F401
+
+        return {library["num_threads"] for library in threadpool_info()}
+
+    before = listening(psutil.Process())
+    with connect(workers=2) as client:
+        workers = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
+        assert list(client.nthreads().values()) == [1, 1]
+        assert client.submit(blas_threads).result() == {1}
+        addresses = set().union(*map(listening, [psutil.Process(), *workers])) - before
+        assert {address.ip for address in addresses} == {"127.0.0.1"}
+        with connect() as current:
+            assert current is client
+        assert client.status == "running"
+    assert not any(worker.is_running() for worker in workers)
+    with pytest.raises(RunError, match="closed"), connect(client):
+        pass
+
+
+def test_tls_admits_our_certificate_and_no_other(tls, other_tls):
+    with connect(workers=1, tls=tls) as local:
+        address = local.scheduler.address
+        assert all(name.startswith("tls://") for name in [address, *local.nthreads()])
+        with connect(scheduler=address, tls=tls) as client:
+            assert_same_draws(run(client=client, steps=20), run(steps=20))
+        unsigned = dataclasses.replace(other_tls, ca_file=tls.ca_file)
+        for place in (
+            {"scheduler": address, "tls": unsigned},
+            {"scheduler": address.replace("tls", "tcp")},
+        ):
+            with (
+                dask.config.set({"distributed.comm.timeouts.connect": "1s"}),
+                pytest.raises(RunError, match="Cannot connect"),
+                connect(**place),
+            ):
+                pass
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "give only one"),
+        ({"workers": -1}, "whole number"),
+        ({"workers": 1, "interface": "no such"}, "use one of .*'lo"),
+        ({"scheduler": "tls://127.0.0.1:1"}, "needs TLS files"),
+        ({"workers": 1, "tls": Tls(ca_file="a", certificate="b", key="c")}, "cannot be used"),
+    ],
+)
+def test_bad_places_are_refused(arguments, message):
+    with pytest.raises(InputError, match=message), connect(**arguments):
+        pass
+
+
+def test_a_present_worker_with_another_version_is_refused():
+    def downgrade():
+        import srcxr._version
+
+        srcxr._version.__version__ = "0.0.1"
+
+    with connect(workers=1) as client:
+        client.run(downgrade)
+        with pytest.raises(RunError, match=r"has srcxr 0\.0\.1, but the client has"):
+            run(client=client)
+
+
+def test_a_joining_worker_with_another_version_is_turned_away(tmp_path):
+    (tmp_path / "srcxr").mkdir()
+    (tmp_path / "srcxr" / "__init__.py").touch()
+    (tmp_path / "srcxr" / "_version.py").write_text('__version__ = "0.0.1"')
+    kernel = Gated(tmp_path)
+    with (
+        pytest.warns(SrcxrWarning, match=r"has srcxr 0\.0\.1.* refused") as caught,
+        connect(workers=1) as client,
+        in_background(kernel, client=client) as result,
+    ):
+        wait_until(kernel.waiting)
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+        command += ["--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        joiner = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+        assert "has srcxr 0.0.1" in joiner.stderr
+        wait_until(lambda: caught.list)
+        kernel.open()
+        assert_same_draws(result.result(), run())

@@ -1,0 +1,109 @@
+"""The draws do not depend on which workers there are, or on what happens to them."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from srcxr.cluster import connect
+from srcxr.errors import InputError, RunError
+from srcxr.sampling import rounds
+from srcxr.sampling.plan import Plan
+from srcxr.sampling.tasks import open_tasks
+from tests.cluster.support import in_background, wait_until
+from tests.sampling.problems import Gated, Metropolis, assert_same_draws, run
+
+
+@pytest.fixture(scope="module")
+def client():
+    with connect(workers=2) as client:
+        yield client
+
+
+@pytest.mark.parametrize("split", [{"rungs": 2}, {"rungs": 5, "block_size": 2}, {"rungs": 1}])
+def test_two_workers_give_the_draws_of_none(client, split):
+    assert_same_draws(run(client=client, steps=45, **split), run(steps=45, **split))
+    assert not any("srcxr" in name for name in client.cluster.scheduler.worker_plugins)
+
+
+def test_one_worker_gives_the_draws_of_none():
+    assert_same_draws(run(workers=1), run())
+
+
+def test_running_ahead_does_not_change_where_a_run_converges(client, tmp_path):
+    options = {"steps": None, "chains": 8, "defaults": {"round_steps": 50, "warmup": 200}}
+    posterior = run(client=client, store=tmp_path / "posterior.zarr", **options)
+    assert posterior.attrs["status"] == "converged"
+    assert_same_draws(posterior.compute(scheduler="sync"), run(**options))
+
+
+def test_a_run_inside_a_task_stays_in_that_task(client):
+    assert_same_draws(client.submit(lambda: run(workers=None)).result(), run())
+
+
+def test_killing_every_worker_in_mid_task_changes_nothing(client, tmp_path):
+    kernel = Gated(tmp_path)
+    with in_background(kernel, client=client) as result:
+        wait_until(kernel.waiting)
+        for pid in client.run(os.getpid).values():
+            os.kill(pid, signal.SIGKILL)
+        kernel.open()
+        assert_same_draws(result.result(), run())
+
+
+def test_an_error_on_a_worker_reaches_the_caller(client):
+    with pytest.raises(ZeroDivisionError):
+        run(Metropolis(lambda x: 1 // 0), client=client)
+
+
+def test_a_task_that_kills_its_workers_ends_the_run(client, monkeypatch):
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
+    with pytest.raises(RunError, match="lack of memory"):
+        run(Metropolis(lambda x: os._exit(1)), client=client, chains=1)
+
+
+def threaded_cluster(**options):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    local |= {"protocol": "tcp", "worker_dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=1, scheduler_kwargs={"dashboard": False}, **local, **options)
+
+
+def test_a_users_threaded_cluster_gives_the_same_draws_and_may_be_too_small():
+    with threaded_cluster(threads_per_worker=3, memory_limit="30 GiB") as cluster, Client(cluster):
+        assert_same_draws(run(workers=None, block_size=2), run(block_size=2))
+        for worker in cluster.scheduler.workers.values():
+            worker.memory_limit = 2**29
+        with pytest.raises(InputError, match=r"has 0\.17 GiB"):
+            run(workers=None)
+
+
+def test_losing_the_scheduler_ends_the_run_with_advice(tmp_path):
+    kernel = Gated(tmp_path)
+    with connect(workers=1) as client, in_background(kernel, client=client) as result:
+        wait_until(kernel.waiting)
+        client.close()
+        with pytest.raises(RunError, match="scheduler has gone"):
+            result.result()
+
+
+def test_ladders_run_ahead_of_a_slow_one_but_only_so_far():
+    kernel, submitted = Metropolis(pool_at=()), []
+    plan = Plan(chains=2, rungs=1, block_size=1, warmup=0, round_steps=1)
+    with open_tasks(kernel, {"workers": 0}) as tasks:
+        submit = tasks.submit
+
+        def first_ladder_last(tag, function, *arguments, order=0):
+            if function is rounds.advance_block:
+                submitted.append(tag[0])
+                order = -tag[0]
+            submit(tag, function, *arguments, order=order)
+
+        tasks.submit = first_ladder_last
+        source = rounds.Rounds(
+            tasks=tasks, kernel=kernel, plan=plan, seed=1, watch=False, stop=lambda: False
+        )
+        steps = [finished.snapshot.step for finished in source.after(None, 20)]
+    assert steps == list(range(21))
+    assert np.flatnonzero(np.array(submitted) == 0)[1] == 1 + rounds.LEAD_ROUNDS
