@@ -23,6 +23,7 @@ from srcxr.waveforms.sensors import Components, Settings, prepare_sensor
 
 MAX_WINDOW_SAMPLES = 100_000
 MAX_STATIONS = 2_000
+MAX_STATION_SAMPLES = 5_000_000  # stations times samples
 MIN_SNR = 3.0
 _NOISE_WINDOWS = 3  # the most noise that is kept, in lengths of the window
 
@@ -77,6 +78,11 @@ def prepare_waveforms(
     time = _time_grid(dt, window)
     event, stations, unplaced = _group(records)
     codes = list(stations)
+    if len(codes) > min(MAX_STATIONS, MAX_STATION_SAMPLES // len(time)):
+        raise InputError(
+            f"{len(codes)} stations of {len(time)} samples are past the limit of {MAX_STATIONS} "
+            f"stations or {MAX_STATION_SAMPLES} in the product. Keep fewer, or lengthen dt."
+        )
 
     def labelled(values: np.ndarray, sites: list[Site]) -> xr.Dataset:
         return waveform_set(
@@ -142,8 +148,6 @@ def _group(records: Iterable[Any]) -> tuple[Channel, dict[str, Sensors], dict[st
             "records: no station has a position. Give read_waveforms StationXML as responses, "
             "or stations."
         )
-    if len(found) > MAX_STATIONS:
-        raise InputError(f"records: {len(found)} stations; keep at most {MAX_STATIONS}.")
     stations = {code: list(sensors.values()) for code, sensors in found.items()}
     distance = {code: np.hypot(s[0][0].north, s[0][0].east) for code, s in stations.items()}
     ordered = sorted(stations, key=lambda code: (distance[code], code))

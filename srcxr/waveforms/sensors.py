@@ -11,7 +11,7 @@ from srcxr.schema.seismic import COMPONENTS
 from srcxr.waveforms import quality
 from srcxr.waveforms.channels import Channel, Response, Site, Unusable, channel_of
 from srcxr.waveforms.filtering import Processing, fade_time, ground_motion, levelled
-from srcxr.waveforms.segments import Segment, unbroken_segment
+from srcxr.waveforms.segments import MAX_SAMPLES, Segment, unbroken_segment
 
 # No wave outruns this speed in m/s at local and regional distances, with a margin in s for
 # errors in the origin.
@@ -122,6 +122,8 @@ def _segment(traces: list[Any], arrival: float, settings: Settings) -> Segment:
     )
     if processing.highest > 0.5001 / segment.dt:
         raise Unusable(f"sampled at {1 / segment.dt:g} Hz, too slowly for the band")
+    if (np.ptp(time) + 2 * processing.ringing) / segment.dt > MAX_SAMPLES:
+        raise Unusable(f"the window and the filter's ringing need over {MAX_SAMPLES} samples")
     return segment
 
 

@@ -129,6 +129,7 @@ def test_streams_go_out_and_come_back():
         ({"band": (0.02, 2)}, "above the Nyquist"),
         ({"window": (500, 600)}, "Every trace was left out(.|\n)*ends at 180"),
         ({"window": (0, 1e9)}, "more than the limit"),
+        ({"band": (1e-9, 0.2)}, "ringing need over"),
         ({"window": (9, 3)}, "window is"),
         ({"exclude": ["a.Z"]}, "Did you mean 'A'"),
         ({"shifts": {"A.Z": 1}}, "share one clock"),
