@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,34 +16,47 @@ def summary(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Print a run's estimates, intervals, convergence and warnings."""
-    from srcxr.analysis.summary import format_summary, summarize
-    from srcxr.sampling.store import open_run
-
     folder = find_run(folder)
-    result = summarize(open_run(folder))
     if as_json:
-        say(json.dumps(result, indent=1))
+        from srcxr.analysis.coulomb_files import open_stress, stress_records
+
+        result, stress = summary_of(folder), open_stress(folder)
+        extra = {} if stress is None else {"stress": stress_records(stress)}
+        say(json.dumps(result | extra, indent=1))
     else:
-        say(format_summary(result))
+        show_summary(folder)
         say_next("report", folder)
 
 
-def report(folder: RunFolder) -> None:
+def report(
+    folder: RunFolder,
+    formats: Annotated[
+        list[str] | None,
+        typer.Option("--format", metavar="png|pdf|svg", help="Save every figure so; may repeat."),
+    ] = None,
+) -> None:
     """Write a run's report.html and figures."""
     folder = find_run(folder)
-    show_report(folder)
+    show_report(folder, formats=formats)
     say_next("dashboard", folder)
 
 
 def dashboard(
     folder: RunFolder,
+    compare: Annotated[
+        Path | None, typer.Option(metavar="RUN", help="A second run to show beside it.")
+    ] = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help="On loopback; 0 takes a free one.")
     ] = 0,
     browser: Annotated[bool, typer.Option(help="Open it in a browser.")] = True,
 ) -> None:
     """Explore a run in the browser, also while it goes on."""
+    from srcxr.plot.dashboard import serve
+
     folder = find_run(folder)
+    serve(folder, other=compare and find_run(compare), port=port, browser=browser, announce=say)
+    say_next("export", folder, "result.nc")
 
 
 def find_run(path: Path) -> Path:
@@ -58,7 +71,25 @@ def find_run(path: Path) -> Path:
     return path / "run" if is_study_folder else path
 
 
-def show_report(folder: Path) -> None:
+def summary_of(folder: Path) -> dict[str, Any]:
+    from srcxr.analysis.summary import summarize
+    from srcxr.sampling.store import open_run
+
+    return summarize(open_run(folder))
+
+
+def show_summary(folder: Path) -> dict[str, Any]:
+    from srcxr.analysis.coulomb_files import open_stress, stress_lines
+    from srcxr.analysis.summary import format_summary
+
+    result = summary_of(folder)
+    say(format_summary(result))
+    if (stress := open_stress(folder)) is not None and (lines := stress_lines(stress)):
+        say("\n".join(["", *lines]))
+    return result
+
+
+def show_report(folder: Path, **options: Any) -> None:
     from srcxr.plot.report import write_report
 
-    say(f"\nReport: {write_report(folder)}")
+    say(f"\nReport: {write_report(folder, **options)}")

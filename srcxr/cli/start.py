@@ -16,14 +16,17 @@ def demo(
 ) -> None:
     """Invert a small made-up earthquake, and compare with the truth."""
     say("Making a synthetic earthquake. The first run also compiles, which takes a minute.")
-    from srcxr.study.demo import compare_with_truth, write_demo
+    from srcxr.sampling.store import open_posterior
+    from srcxr.study.demo import compare_with_truth, read_truth, write_demo
     from srcxr.study.reading import read_study
 
     file = write_demo(out)
     again = ["demo", "--out", out]
-    posterior = sample_and_summarize(read_study(file, workers=workers), file, out, again)
-    say(f"\n{compare_with_truth(posterior, file.parent)}")
-    show_report(out)
+    summary = sample_and_summarize(read_study(file, workers=workers), file, out, again)
+    posterior = open_posterior(out)
+    truth = read_truth(file.parent, posterior)
+    say(f"\n{compare_with_truth(posterior, truth)}")
+    show_report(out, summary=summary, truth=truth)
     say_next("example")
 
 

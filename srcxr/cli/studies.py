@@ -1,17 +1,16 @@
 """The commands that take a study: ``check`` and ``run``."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from srcxr.cli.output import command_line, complain, say, say_next, say_rows
-from srcxr.cli.results import show_report
+from srcxr.cli.results import show_report, show_summary
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from srcxr.study.kinds import Study
     from srcxr.study.running import Checked
 
@@ -64,14 +63,14 @@ def run(
     options = {"out": out, "workers": workers, "scheduler": scheduler, "seed": seed}
     given = [(f"--{name}", value) for name, value in options.items() if value is not None]
     again = ["run", file, *(word for option in given for word in option)]
-    posterior = sample_and_summarize(study, file, folder, again)
-    show_report(folder)
-    say_next(*(again if posterior.attrs["status"] == "time-limit" else ["dashboard", folder]))
+    summary = sample_and_summarize(study, file, folder, again)
+    show_report(folder, summary=summary)
+    say_next(*(again if summary["status"] == "time-limit" else ["dashboard", folder]))
 
 
 def sample_and_summarize(
-    study: "Study", file: Path, folder: Path, again: list[object]
-) -> "xr.Dataset":
+    study: "Study", file: Path, folder: Path, again: Sequence[object]
+) -> dict[str, Any]:
     """End the command if there is nothing to report; ``again`` is how to carry on."""
     from srcxr.study.running import run_study
 
@@ -86,12 +85,8 @@ def sample_and_summarize(
         say("\nThe time limit came in warm-up, so there are no draws yet. What was done is kept.")
         say_next(*again)
         raise typer.Exit
-
-    from srcxr.analysis.summary import format_summary, summarize
-    from srcxr.sampling.store import open_run
-
-    say(f"\n{format_summary(summarize(open_run(folder)))}")
-    return posterior
+    say()
+    return show_summary(folder)
 
 
 def _describe(checked: "Checked") -> None:

@@ -1,16 +1,19 @@
 """The synthetic earthquake as a study, and its posterior beside its truth."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from srcxr.analysis.display import display_name, format_estimate
-from srcxr.compiled import Array
+from srcxr.analysis.display import axis_label, display_name, format_estimate
+from srcxr.analysis.draws import DRAW_DIMS, thin
+from srcxr.analysis.fields import moment, rupture_fields
+from srcxr.errors import InputError
 from srcxr.geometry.fault import fault_of
-from srcxr.inversion.rupture.fields import NAMES, FieldMap
+from srcxr.inversion.rupture.fields import NAMES
 from srcxr.io.waveform_tables import write_waveform_table
 from srcxr.schema.seismic import RUPTURE
 from srcxr.source.tensor import moment_magnitude
@@ -23,6 +26,11 @@ from srcxr.study.writing import write_study
 
 _MOST_DRAWS = 2000
 _COLUMNS = {name: f"{name}_{RUPTURE.variables[name].units}".replace("/", "_") for name in NAMES}
+_MEASURES: dict[str, tuple[Callable[[xr.Dataset], Any], str]] = {
+    "moment": (moment, "N m"),
+    "mw": (lambda fields: moment_magnitude(moment(fields)), "1"),
+    "peak_slip": (lambda fields: fields["slip"].max("subfault"), "m"),
+}
 _ABOUT = """\
 A made-up earthquake. Its rupture, in truth.csv, was drawn from this study's prior, and its noise \
 from this study's covariance, so the posterior's intervals should hold the truth as often \
@@ -68,49 +76,45 @@ def write_demo(run_folder: Path) -> Path:
     return inputs / "study.toml"
 
 
-def field_draws(posterior: xr.Dataset) -> dict[str, Array]:
-    """Fields (draw, subfault) from evenly spaced steps of every chain."""
-    stride = -(-posterior.sizes["chain"] * posterior.sizes["step"] // _MOST_DRAWS)
-    values = posterior["value"].isel(step=slice(None, None, stride)).values
-    return FieldMap.of(posterior).fields(values.reshape(-1, values.shape[-1]))
+def read_truth(inputs: Path, posterior: xr.Dataset) -> xr.Dataset:
+    """The true rupture, on the posterior's fault."""
+    table, fault = pd.read_csv(inputs / "truth.csv"), fault_of(posterior)
+    if len(table) != fault.sizes["subfault"]:
+        raise InputError(
+            f"The study in {inputs} no longer has the fault of its truth.csv. Run it with "
+            "srcxr run, or give the demo a new folder with --out."
+        )
+    return fault.assign(RUPTURE.labels(**{name: table[key] for name, key in _COLUMNS.items()}))
 
 
-def coverage(draws: Mapping[str, Array], truth: Mapping, level: float) -> dict[str, float]:
+def field_draws(posterior: xr.Dataset) -> xr.Dataset:
+    """Fields of evenly spaced steps of every chain, in memory."""
+    return rupture_fields(thin(posterior, _MOST_DRAWS))[list(NAMES)].compute()
+
+
+def coverage(draws: xr.Dataset, truth: xr.Dataset, level: float) -> dict[str, float]:
     """For each field, the share of slipping subfaults whose central interval holds the truth."""
-    slipping = np.median(draws["slip"], axis=0) > 0
+    slipping = draws["slip"].median(DRAW_DIMS).values > 0
     shares = {}
-    for name, values in draws.items():
-        low, high = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        true = np.asarray(truth[name])
-        shares[name] = float(np.mean((low <= true) & (true <= high), where=slipping))
-    return shares
+    for name in NAMES:
+        low, high = draws[name].quantile([(1 - level) / 2, (1 + level) / 2], DRAW_DIMS).values
+        held = (low <= truth[name].values) & (truth[name].values <= high)
+        shares[name] = float(held[slipping].mean())
+    return shares | {"all fields": float(np.mean(list(shares.values())))}
 
 
-def compare_with_truth(posterior: xr.Dataset, inputs: Path) -> str:
+def compare_with_truth(posterior: xr.Dataset, truth: xr.Dataset) -> str:
     """Two small tables for the terminal."""
-    table = pd.read_csv(inputs / "truth.csv")
-    truth = {name: table[column].to_numpy() for name, column in _COLUMNS.items()}
-    draws, fault = field_draws(posterior), fault_of(posterior)
-    slips = np.vstack([truth["slip"], draws["slip"]])
-    moments = slips @ (fault["rigidity"].values * fault["area"].values)
+    draws = field_draws(posterior)
     lines = [f"{'Against the truth':24}{'truth':>8}{'median':>8}  95 % interval"]
-    for name, (true, *values), units in (
-        ("moment", moments, "N m"),
-        ("mw", moment_magnitude(moments), "1"),
-        ("peak_slip", slips.max(axis=1), "m"),
-    ):
-        low, median, high = np.quantile(values, [0.025, 0.5, 0.975])
+    for name, (measure, units) in _MEASURES.items():
+        low, median, high = np.quantile(measure(draws), [0.025, 0.5, 0.975])
         middle, interval, unit = format_estimate(median, low, high, units)
-        true_text = format_estimate(true, low, high, units)[0]
-        label = f"{display_name(name)} ({unit})".removesuffix(" ()")
-        lines.append(f"  {label:22}{true_text:>8}{middle:>8}  {interval}")
+        true = format_estimate(float(measure(truth)), low, high, units)[0]
+        lines.append(f"  {axis_label(name, unit):22}{true:>8}{middle:>8}  {interval}")
     wide, narrow = coverage(draws, truth, 0.95), coverage(draws, truth, 0.5)
-    lines += [
-        "",
-        "Slipping subfaults whose truth lies within the",
-        f"{'':24}{'95 %':>8}{'50 %':>8}  interval",
-    ]
-    wide["all"], narrow["all"] = np.mean(list(wide.values())), np.mean(list(narrow.values()))
+    lines += ["", "Share of the slipping subfaults whose truth is inside the interval of"]
+    lines.append(f"{'':24}{'95 %':>8}{'50 %':>8}")
     lines += [f"  {display_name(n):22}{100 * wide[n]:6.0f} %{100 * narrow[n]:6.0f} %" for n in wide]
-    lines.append("Neighbours err together, so one earthquake's shares scatter widely about these.")
+    lines.append("Neighbouring subfaults err together, so one earthquake's shares scatter widely.")
     return "\n".join(lines)

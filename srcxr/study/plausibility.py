@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from srcxr.analysis.cautions import left_out
 from srcxr.geometry.medium import value_at
 from srcxr.schema.seismic import QUANTITY_UNITS
 from srcxr.source.tensor import moment_from_magnitude
@@ -48,16 +49,10 @@ def describe_model(model: xr.Dataset) -> str:
 
 
 def left_out_traces(waveforms: xr.Dataset) -> dict[str, str]:
-    """Why each unused trace is left out. A station's three are joined if they share a reason."""
-    used = used_traces(waveforms).values
-    given = waveforms["excluded"].values if "excluded" in waveforms else np.full(used.shape, "")
-    reasons = np.where(used, "", np.where(given == "", "no data", given))
-    left_out = {}
-    for station, row in zip(waveforms["station"].values, reasons, strict=True):
-        names = [f"{station}.{component}" for component in waveforms["component"].values]
-        by_name = {station: row[0]} if len(set(row)) == 1 else dict(zip(names, row, strict=True))
-        left_out |= {str(name): str(reason) for name, reason in by_name.items() if reason}
-    return left_out | dict(waveforms.attrs.get("unplaced", {}))
+    """Why each unused station or trace is left out, as the run's summary will put it."""
+    return left_out(xr.DataTree.from_dict({"data": waveforms})) | waveforms.attrs.get(
+        "unplaced", {}
+    )
 
 
 def check_waveforms(findings: Findings, waveforms: xr.Dataset) -> None:
@@ -140,7 +135,7 @@ def _check_amplitudes(
     frequency = np.linspace(waveforms["band_low"].values, _top_frequency(waveforms), 200)
     spectrum = (2 * np.pi * frequency) ** derivatives / (1 + (frequency / corner) ** 2)
     expected = 2 * plateau * np.trapezoid(spectrum, frequency, axis=0)
-    peaks = np.abs(waveforms["waveform"]).max(("component", "time")).values
+    peaks = abs(waveforms["waveform"]).max(("component", "time")).values
     ratio = float(np.median(peaks / expected))
     if not 1 / _AMPLITUDE_FACTOR < ratio < _AMPLITUDE_FACTOR:
         findings.warn(

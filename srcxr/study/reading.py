@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
@@ -9,8 +10,8 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from srcxr.errors import InputError
-from srcxr.io.text import read_text
+from srcxr.errors import InputError, SrcxrWarning
+from srcxr.io.text import decode, read_bytes
 from srcxr.study.findings import Findings
 from srcxr.study.kinds import KINDS, Study, study_class
 from srcxr.study.sections import Section
@@ -31,6 +32,7 @@ _SYNTAX_CURES = (
     (r"=\s*[-+]?[\d.]+\s*[a-zA-Z°]", "Write the number alone; its unit is in the key's name."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
     (r"=\s*[^\s\d\"'\[{+-]", 'Put text in quotes, as in key = "text".'),
+    (r"^```", "Remove this line, which came with text copied from a web page."),
     (r"^\s*\[", "A table appears once; one that repeats has double brackets, as [[segments]]."),
 )
 _PLAIN_CAUSES = {
@@ -74,13 +76,28 @@ def _without_none(**values: Any) -> dict[str, Any]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse TOML in any usual encoding, with Windows paths typed as they are."""
-    text = read_text(path, max_bytes=MAX_STUDY_BYTES).replace("\xa0", " ")
+    text, guessed = decode(read_bytes(path, max_bytes=MAX_STUDY_BYTES), path)
+    text = text.replace("\xa0", " ")
+    if guessed:
+        _warn_of_guess(path, text, guessed)
     try:
         return tomllib.loads(_STRINGS.sub(_keep_backslashes, text))
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply. Is this a study?") from None
     except ValueError as error:
         raise InputError(_syntax_message(path, text, str(error))) from None
+
+
+def _warn_of_guess(path: Path, text: str, code_page: str) -> None:
+    """A misread comment does no harm, but a misread name does."""
+    strings = (match[0] for match in _STRINGS.finditer(text) if not match[0].startswith("#"))
+    if doubtful := next((string for string in strings if not string.isascii()), None):
+        warnings.warn(
+            f"{path} is not Unicode, and reading it as {code_page} gives {doubtful[:60]}. "
+            "If that is wrong, save the file as UTF-8.",
+            SrcxrWarning,
+            stacklevel=3,
+        )
 
 
 def _keep_backslashes(match: re.Match[str]) -> str:

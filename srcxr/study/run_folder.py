@@ -98,7 +98,7 @@ def _holds_path(value: Any) -> bool:
 
 def _flat(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Values by dotted key, such as ``segments.2.dip_deg``."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in tables.items():
         if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
             value = {str(number): table for number, table in enumerate(value, 1)}

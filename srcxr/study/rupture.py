@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
@@ -29,6 +30,7 @@ from srcxr.study.rupture_tables import (
     Segment,
 )
 from srcxr.study.sections import KM, Medium
+from srcxr.study.stress import Stress, with_stress
 
 
 class RuptureStudy(Study):
@@ -44,6 +46,7 @@ class RuptureStudy(Study):
     prior: Prior = Field(default_factory=Prior)
     bounds: Bounds = Field(default_factory=Bounds)
     segments: list[Segment] = Field([], max_length=MAX_SEGMENTS)
+    stress: Stress | None = None
     sampler: RuptureSampler = Field(default_factory=RuptureSampler)
 
     @model_validator(mode="after")
@@ -55,14 +58,28 @@ class RuptureStudy(Study):
         return self
 
     def plan(self, findings: Findings) -> Plan:
+        job = self.job(findings)
+        waveforms = None if job.records is None else job.records.waveforms
+        size = Size.of(job.fault, waveforms, job.offsets)
+        plan = Plan(
+            used=self._describe(job),
+            left_out={} if waveforms is None else plausibility.left_out_traces(waveforms),
+            memory=size.memory,
+            cpu_seconds=size.cpu_seconds,
+            invert=job.invert,
+            reduce=REDUCE,
+        )
+        return with_stress(plan, self.stress, self.event, findings, subfaults=size.subfaults)
+
+    def job(self, findings: Findings) -> RuptureJob:
+        """The inputs, read and checked."""
         model = findings.attempt("[medium]", self.medium.load)
         waveforms = self._load_waveforms(findings, model)
         offsets = load_offsets(self.offsets, self.event, findings) if self.offsets else None
         fault = None if model is None else self._load_fault(findings, model)
         if model is None or fault is None:
             raise findings.refusal()
-        size = Size.of(fault, waveforms, offsets)
-        if not findings.attempt("size", self._fits, size):
+        if not findings.attempt("size", self._fits, Size.of(fault, waveforms, offsets)):
             raise findings.refusal()
         plausibility.check_fault_size(findings, "the fault", fault, self.event.magnitude)
         options = self._prior_options(fault)
@@ -72,15 +89,7 @@ class RuptureStudy(Study):
             raise findings.refusal()
         self._check_hypocentre(findings, prior)
         options |= {"method": self.sampler.method, "variance_scale": self.covariance.variance_scale}
-        job = RuptureJob(fault, model, records, offsets, prior, options)
-        return Plan(
-            used=self._describe(job),
-            left_out={} if waveforms is None else plausibility.left_out_traces(waveforms),
-            memory=size.memory,
-            cpu_seconds=size.cpu_seconds,
-            invert=job.invert,
-            reduce=REDUCE,
-        )
+        return RuptureJob(fault, model, records, offsets, prior, options)
 
     def _load_waveforms(self, findings: Findings, model: xr.Dataset | None) -> xr.Dataset | None:
         if self.waveforms is None:
@@ -127,7 +136,7 @@ class RuptureStudy(Study):
         self, findings: Findings, waveforms: xr.Dataset, fault: xr.Dataset, model: xr.Dataset
     ) -> Records | None:
         plausibility.check_resolution(findings, "the fault", fault, waveforms, model)
-        models = findings.attempt("[medium]", self.medium.load_for, stations_of(waveforms))
+        models = findings.attempt("[medium]", self.medium.load_for, waveforms)
         covariance = findings.attempt("[covariance]", self._covariance, waveforms, fault)
         if models is None or covariance is None:
             return None
@@ -148,7 +157,7 @@ class RuptureStudy(Study):
 
     def _check_hypocentre(self, findings: Findings, prior: RupturePrior) -> None:
         planes = [segment.plane for segment in prior.segments]
-        distance = min(plane.nearest(self.event.hypocentre)[1] for plane in planes)
+        distance = min(plane.nearest(np.array(self.event.hypocentre))[1] for plane in planes)
         if distance > 0.3 * max(plane.size.min() for plane in planes):
             findings.warn(
                 "[event]",
@@ -165,7 +174,7 @@ class RuptureStudy(Study):
         }
         if job.records is not None:
             if "station" in job.records.model.dims:
-                used["Medium"] += "; some stations have their own"
+                used["Medium"] += " at the source; stations have their own"
             used["Waveforms"] = plausibility.describe_waveforms(job.records.waveforms)
             factor = "a factor from the residuals" if scale == "auto" else f"{scale:g}"
             used["Covariance"] = f"{self.covariance.method}, times {factor}"

@@ -13,8 +13,7 @@ from srcxr.sampling.options import RunOptions, time_limit_of
 from srcxr.study.plausibility import used_traces
 from srcxr.study.rupture_tables import BOUND_KEYS
 from srcxr.study.sections import KM
-
-MAX_STATIONS = 2_000
+from srcxr.waveforms.prepare import MAX_STATIONS
 
 REDUCE = "the number of subfaults, of stations or of samples"
 
@@ -117,7 +116,7 @@ class RuptureJob:
                 stations_of(waveforms),
                 self.records.model,
                 like=waveforms,
-                earliest=min(each.bounds["nucleation_time"][0] for each in self.prior.segments),
+                earliest=self.prior.earliest,
                 client=run.get("client"),
                 progress=run.get("progress", False),
             )

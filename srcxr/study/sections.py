@@ -169,11 +169,20 @@ class Medium(Section):
     """Flat layers over a half-space."""
 
     model: InputFile = Field(
-        description="Velocity model of the source region, and of every station not named below"
+        description="Velocity model of the source region, and by default of the stations"
     )
     station_models: InputFile | dict[str, InputFile] = Field(
         {}, description="Stations' own models: a table with a station column, or files by station"
     )
+    grid: InputFile | None = Field(
+        None, description="Instead, a 3-D model from which each station takes the profile under it"
+    )
+
+    @model_validator(mode="after")
+    def _one_source_of_profiles(self) -> Self:
+        if self.grid and self.station_models:
+            raise ValueError("give station_models or grid, not both")
+        return self
 
     def load(self) -> xr.Dataset:
         """The source region's model."""
@@ -182,7 +191,11 @@ class Medium(Section):
     def load_for(self, stations: xr.Dataset) -> xr.Dataset:
         """The model for Green's functions: over ``station`` if any station has its own."""
         from srcxr.geometry.medium import station_models
+        from srcxr.geometry.stations import stations_of
+        from srcxr.io.velocity_grids import read_velocity_grid, station_profiles
 
+        if self.grid:
+            return station_profiles(read_velocity_grid(self.grid), stations_of(stations))
         regional, own = self.load(), self._own_models()
         if not own:
             return regional

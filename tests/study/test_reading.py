@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from srcxr.errors import InputError
+from srcxr.errors import InputError, SrcxrWarning
 from srcxr.study.reading import MAX_STUDY_BYTES, read_study
 from srcxr.study.writing import write_study
 from tests.study.small import STUDY, edit
@@ -35,6 +35,12 @@ def test_encodings_and_line_ends_change_nothing(study_file, encoding):
 def test_windows_paths_are_taken_as_typed(study_file, typed):
     edit(study_file, '"data/traces.csv"', f'{typed}  # not "this\\one"')
     assert read_study(study_file).waveforms.table == study_file.parent / "data/traces.csv"
+
+
+def test_a_name_in_a_guessed_code_page_is_shown(study_file):
+    study_file.write_bytes(f'title = "熊本地震の本震"\n{STUDY}'.encode("cp932"))
+    with pytest.warns(SrcxrWarning, match='cp932 gives "熊本地震の本震"'):
+        read_study(study_file)
 
 
 @pytest.mark.parametrize(

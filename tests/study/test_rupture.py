@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+
+from srcxr.errors import InputError
+from srcxr.study.examples import write_example
+from srcxr.study.findings import Findings
+from srcxr.study.reading import read_study
+from srcxr.study.running import check_study
+from tests.study.small import edit, write_traces
+
+
+def check(file):
+    return check_study(read_study(file), file)
+
+
+def job_of(file):
+    return read_study(file).job(Findings(file.name))
+
+
+def test_a_sound_study_has_no_warnings(study_file):
+    checked = check(study_file)
+    assert checked.warnings == []
+    assert "9 traces of displacement at 3 stations" in checked.plan.used["Waveforms"]
+
+
+@pytest.mark.parametrize("name", ["kumamoto2016", "siv-inv1"])
+def test_real_records_raise_no_false_alarm(name, tmp_path, reference_data):
+    assert check(write_example(name, tmp_path, source=reference_data)).warnings == []
+
+
+def test_bounds_reach_the_prior_in_si_and_a_segments_own_win(study_file):
+    edit(study_file, new="[segments.bounds]\nrise_time_s = [2, 3]\nnucleation_down_dip_km = [1, 1]")
+    edit(study_file, new="[bounds]\nrise_time_s = [1, 5]\nrupture_velocity_km_s = [2, 3.5]")
+    [segment] = job_of(study_file).prior.segments
+    assert segment.bounds["rise_time"] == (2, 3)
+    assert segment.bounds["rupture_velocity"] == (2000, 3500)
+    assert segment.bounds["nucleation_down_dip"] == (1000, 1000)
+
+
+def test_a_geographic_anchor_places_the_fault(study_file):
+    edit(study_file, "[event]", "[event]\nlatitude = 0\nlongitude = 179.99")
+    edit(study_file, new="anchor_latitude = 0\nanchor_longitude = -179.99")
+    fault = job_of(study_file).fault
+    centre = [float(fault[axis].mean()) for axis in ("north", "east", "depth")]
+    np.testing.assert_allclose(centre, [0, 6378137 * np.radians(0.02), 8000], atol=0.01)
+
+
+@pytest.mark.parametrize("given", ['{ B = "soft.csv" }', '"by_station.csv"'])
+def test_a_station_may_have_its_own_model(study_file, given):
+    header = "top_depth_km,vp_km_s,vs_km_s,density_g_cm3\n"
+    study_file.with_name("soft.csv").write_text(f"{header}0,4,2,2.2")
+    study_file.with_name("by_station.csv").write_text(f"station,{header}B,0,4,2,2.2")
+    edit(study_file, "[medium]", f"[medium]\nstation_models = {given}")
+    top = job_of(study_file).records.model.vs.isel(layer=0)
+    assert top.to_series().to_dict() == {"A": 2900, "B": 2000, "0123": 2900}
+
+
+def test_stations_take_their_profiles_from_a_grid(study_file):
+    nodes = [(z, n, e) for z in (0, 30) for n in (-20, 20) for e in (-20, 20)]
+    rows = "".join(f"{z},{n},{e},6,{1 / (0.3 + 0.001 * n)},2.7\n" for z, n, e in nodes)
+    header = "depth_km,north_km,east_km,vp_km_s,vs_km_s,density_g_cm3\n"
+    study_file.with_name("grid.csv").write_text(header + rows)
+    edit(study_file, "[medium]", '[medium]\ngrid = "grid.csv"')
+    top = job_of(study_file).records.model.vs.isel(layer=0)
+    np.testing.assert_allclose(top.sel(station=["A", "B"]), [1e3 / 0.312, 1e3 / 0.292])
+
+
+def test_what_is_left_out_is_named(study_file):
+    edit(study_file, "[waveforms]", '[waveforms]\nexclude = ["A", "B.Z"]')
+    edit(study_file.parent / "data/stations.csv", new="SILENT,5,5")
+    assert set(check(study_file).plan.left_out) == {"A", "B Z", "SILENT"}
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "expected"),
+    [
+        ("study.toml", "depth_km = 8", "depth_km = 1", "above the ground"),
+        ("study.toml", "[0.05, 0.4]", "[2.5, 20]", "Nyquist"),
+        ("study.toml", "[waveforms]", "[waveforms]\nwindow_s = [0, 1]", "before any wave"),
+        ("study.toml", "[waveforms]", "[waveforms]\nwindow_s = [0, 90]", "window"),
+        (
+            "study.toml",
+            "length_km = 12\nwidth_km = 8",
+            "length_km = 0.012\nwidth_km = 0.008",
+            "slip",
+        ),
+        ("study.toml", "[6, 4]", "[300, 200]", "limit of 10,000"),
+        ("study.toml", "", "[bounds]\nnucleation_along_strike_km = [0, 50]", "spans"),
+        ("study.toml", "", "[sampler]\nrungs = 5000", "rungs"),
+        ("data/stations.csv", "12,3", "12000,3000", "flat layers"),
+        ("data/traces.csv", "\n1,", "\n1,nan,", "traces.csv"),
+    ],
+)
+def test_an_impossible_study_is_refused(study_file, file, old, new, expected):
+    edit(study_file.parent / file, old, new)
+    with pytest.raises(InputError, match=expected):
+        check(study_file)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "expected"),
+    [
+        ("study.toml", "[6, 4]", "[3, 3]", "too coarse"),
+        ("study.toml", "magnitude = 6.0", "magnitude = 7.8", "mean slip"),
+        ("study.toml", "", "anchor_depth_km = 18", "hypocentre lies"),
+        ("data/stations.csv", "12,3", "400,3", "station A is up to 400 km"),
+        ("data/stations.csv", "12,3", "90,3", "misses the S wave"),
+        ("data/stations.csv", "_km", "_m", "within"),
+    ],
+)
+def test_a_doubtful_study_is_warned_of(study_file, file, old, new, expected):
+    edit(study_file.parent / file, old, new)
+    assert expected in " ".join(check(study_file).warnings)
+
+
+def test_centimetres_labelled_as_metres_are_noticed(study_file):
+    write_traces(study_file.parent, amplitude=2.0)
+    [warning] = check(study_file).warnings
+    assert "times as large" in warning
+
+
+def test_problems_in_several_inputs_are_listed_together(study_file):
+    edit(study_file, "depth_km = 8", "depth_km = 1")
+    edit(study_file, "[0.05, 0.4]", "[0.05, 4]")
+    edit(study_file, new='[cluster]\ninterface = "no-such-interface"')
+    with pytest.raises(InputError, match=r"(?s)3 problems.*interface.*Nyquist.*above the ground"):
+        check(study_file)
+
+
+def test_a_problem_too_large_for_the_workers_says_what_to_reduce(study_file):
+    edit(study_file, "[6, 4]", "[120, 80]")
+    edit(study_file, new='[cluster.jobs]\nsystem = "slurm"\nmemory_gib = 1')
+    with pytest.raises(InputError, match=r"has 1\.00 GiB.*number of subfaults"):
+        check(study_file)
