@@ -77,8 +77,8 @@ def group_of(run: xr.DataTree, name: str) -> xr.Dataset:
         raise RunError(
             f"The run has no group {name!r}; it has {', '.join(run.children) or 'none'}."
         )
-    own = run[name].to_dataset(inherit=False)
-    whole = run[name].to_dataset()
+    own = run.children[name].to_dataset(inherit=False)
+    whole = run.children[name].to_dataset()
     return whole.drop_vars([key for key in whole.indexes if key not in own.dims])
 
 
@@ -189,7 +189,7 @@ def create_store(
     import zarr
     from zarr.codecs import BloscCodec, Crc32cCodec
 
-    def write(dataset: xr.Dataset, group: str | None, chunks: Mapping[str, int]) -> None:
+    def write(dataset: xr.Dataset, group: str | None, chunks: Mapping[Any, int]) -> None:
         dataset = _storable(dataset)
         encoding = {
             name: {

@@ -1,8 +1,7 @@
 """Calling functions of one large problem, on Dask workers or in this thread.
 
-The problem goes to each worker once, also to those that join later, because the scheduler keeps it
-as a plugin. A task carries all of its other inputs and depends on no other task, so the loss of a
-worker costs only the tasks that it was running.
+The problem goes to each worker once. A task carries all of its other inputs and depends on no other
+task, so the loss of a worker costs only the tasks that it was running.
 """
 
 import asyncio
@@ -10,7 +9,6 @@ import heapq
 import itertools
 import pickle
 import queue
-import threading
 import time
 import uuid
 import warnings
@@ -20,12 +18,13 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 import cloudpickle
-from distributed import KilledWorker, WorkerPlugin, get_worker
+from distributed import KilledWorker, get_worker
 from distributed.client import FutureCancelledError
 from threadpoolctl import threadpool_limits
 
 from srcxr.cluster import connect, require_memory, worker_memory
 from srcxr.cluster.connection import current_client
+from srcxr.cluster.delivery import deliver, delivered, withdraw
 from srcxr.cluster.local import core_count
 from srcxr.cluster.versions import version_gate
 from srcxr.errors import RunError, SrcxrWarning
@@ -61,8 +60,8 @@ class Tasks(ABC):
 
         No other calls may be queued meanwhile.
         """
-        batch, results = object(), {}
-        calls = list(arguments)
+        batch, calls = object(), list(arguments)
+        results: dict[int, Any] = {}
         for index, call in enumerate(calls):
             self.submit((batch, index), function, *call)
         while len(results) < len(calls):
@@ -85,17 +84,17 @@ def open_tasks(problem: object, run: RunOptions, *, most: int | None = None) -> 
             workers = 0
         elif (client := current_client()) is None:
             workers = min(core_count(), most or core_count())
-    holder = _Holder(problem)
+    pickled = cloudpickle.dumps(problem, protocol=4)
     memory = worker_memory(client, workers=workers)
-    require_memory(2 * holder.size, memory, reduce="the model or the amount of data")
+    require_memory(2 * len(pickled), memory, reduce="the model or the amount of data")
     with connect(client, workers=workers) as connected, ExitStack() as stack:
         if connected is None:
-            tasks: Tasks = _Inline(holder.unpack())
+            tasks: Tasks = _Inline(pickle.loads(pickled))
             stack.enter_context(threadpool_limits(1))
         else:
             tasks = remote = stack.enter_context(closing(_OnDask(connected)))
-            remote.send(holder)
-        del holder
+            remote.send(pickled)
+        del pickled
         yield tasks
 
 
@@ -132,43 +131,8 @@ class _Inline(Tasks):
         return tag, _call(self._problem, call)
 
 
-class _Holder(WorkerPlugin):
-    """Gives each thread of a worker its own copy of the problem, so caches need no locks."""
-
-    def __init__(self, problem: object) -> None:
-        self._pickled = cloudpickle.dumps(problem, protocol=4)
-        self.size = len(self._pickled)
-
-    def unpack(self) -> object:
-        return pickle.loads(self._pickled)
-
-    def setup(self, worker: Any) -> None:
-        self._threads = worker.state.nthreads
-        self._copies: dict[int, object] = {}
-        self._lock = threading.Lock()
-        self._limits = threadpool_limits(1)
-
-    def teardown(self, worker: Any) -> None:
-        self._limits.restore_original_limits()
-
-    def problem(self) -> object:
-        thread = threading.get_ident()
-        with self._lock:
-            if thread not in self._copies:
-                if not self._pickled:  # Dask has replaced a thread that left its pool.
-                    return next(iter(self._copies.values()))
-                self._copies[thread] = self.unpack()
-                threadpool_limits(1)  # Unpickling may have loaded another BLAS.
-                if self._threads == 1:
-                    self._pickled = b""
-            return self._copies[thread]
-
-
 def _call_on_worker(name: str, call: bytes) -> bytes:
-    holder = get_worker().plugins.get(name)
-    if holder is None:
-        return pickle.dumps(None)  # The run has ended, and nobody waits for this.
-    return pickle.dumps(_call(holder.problem(), call), protocol=4)
+    return pickle.dumps(_call(delivered(name), call), protocol=4)
 
 
 class _OnDask(Tasks):
@@ -184,10 +148,10 @@ class _OnDask(Tasks):
         self._refusals: list[str] = []
         self._heard_at = time.monotonic()
 
-    def send(self, holder: _Holder) -> None:
+    def send(self, pickled: bytes) -> None:
         self._client.subscribe_topic(self._gate, lambda event: self._refusals.append(event[1]))
         self._client.register_plugin(version_gate(self._gate), name=self._gate)
-        self._client.register_plugin(holder, name=self._name)
+        deliver(self._client, self._name, pickled)
 
     def close(self) -> None:
         if self._client.status != "running":
@@ -195,8 +159,8 @@ class _OnDask(Tasks):
         with suppress(OSError, ValueError):  # The scheduler is gone, or never had the plugins.
             self._client.cancel(list(self._running.values()))
             self._client.unsubscribe_topic(self._gate)
-            for name in (self._gate, self._name):
-                self._client.unregister_worker_plugin(name)
+            self._client.unregister_worker_plugin(self._gate)
+            withdraw(self._client, self._name)
 
     def submit(self, tag: Hashable, function: Function, *arguments: Any, order: int = 0) -> None:
         self._require_scheduler()

@@ -28,8 +28,10 @@ def test_two_workers_give_the_draws_of_none(client, split):
     assert not any("srcxr" in name for name in client.cluster.scheduler.worker_plugins)
 
 
-def test_one_worker_gives_the_draws_of_none():
-    assert_same_draws(run(workers=1), run())
+def test_one_worker_and_a_kernel_of_several_pieces_give_the_same_draws():
+    table = np.random.default_rng(0).random(1_500_000)
+    kernel = Metropolis(lambda x: -table.sum() / 1e6 * (x**2).sum(axis=1))
+    assert_same_draws(run(kernel, workers=1), run(kernel))
 
 
 def test_running_ahead_does_not_change_where_a_run_converges(client, tmp_path):
