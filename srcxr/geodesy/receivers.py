@@ -61,7 +61,7 @@ def stress_grid(
     *,
     half_width: float,
     depth: float,
-    count: int = 61,
+    count: int = 41,
     centre: tuple[float, float] = (0.0, 0.0),
     strike: float | None = None,
     dip: float | None = None,

@@ -66,7 +66,7 @@ def read_seismicity(
 
 
 def read_receivers(path: PathLike, *, origin: Origin | None = None) -> xr.Dataset:
-    """Read receiver faults: ``name``, a position and ``depth_km``, ``strike``, ``dip``, ``rake``."""
+    """Read receivers: ``name``, a position, ``depth_km``, ``strike``, ``dip`` and ``rake``."""
     label = Column("name", ("receiver", "id"), kind="text", required=False, unique=True)
     table = read_table(path, (label, *_PLACE, *_PLANE), max_rows=MAX_RECEIVERS)
     place = located(table, origin)

@@ -91,3 +91,17 @@ RECEIVERS = Layout(
     },
     optional=frozenset({"strike", "dip", "rake"}),
 )
+
+STRESS = Layout(
+    "stress change",
+    "coulomb_stress",
+    {
+        "coulomb": Variable(_RECEIVER, "Pa", "Coulomb stress change, positive towards failure"),
+        "shear": Variable(_RECEIVER, "Pa", "shear stress change along the rake"),
+        "normal": Variable(_RECEIVER, "Pa", "normal stress change, positive if it unclamps"),
+        "optimal_strike": Variable(_RECEIVER, "degree", "strike of the optimal plane"),
+        "optimal_dip": Variable(_RECEIVER, "degree", "dip of the optimal plane"),
+        "optimal_rake": Variable(_RECEIVER, "degree", "rake on the optimal plane"),
+    },
+    optional=frozenset({"optimal_strike", "optimal_dip", "optimal_rake"}),
+)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 NumberOrGrid = float | InputFile | tuple[InputFile, str | int]
 
-_LOOK = ("look_north", "look_east", "look_up", "incidence", "heading", "look_azimuth")
+_LOOK = ("look_north", "look_east", "look_up", "incidence_deg", "heading_deg", "look_azimuth_deg")
 _RADAR = {*_LOOK, "side", "positive", "unit", "wavelength_m", "quadtree", "noise"}
 _GRID = ("mask", "mask_threshold", "nodata", "zeros", "layer", "crs")
 _OWN_KEYS = {
@@ -108,9 +108,13 @@ class Offsets(Section):
     )
     look_north: NumberOrGrid | None = Field(None, description="Its north component")
     look_up: NumberOrGrid | None = Field(None, description="Its upward component")
-    incidence: NumberOrGrid | None = Field(None, description="Or angles: degrees from the vertical")
-    heading: NumberOrGrid | None = Field(None, description="Flight direction, clockwise from north")
-    look_azimuth: NumberOrGrid | None = Field(
+    incidence_deg: NumberOrGrid | None = Field(
+        None, description="Or angles: degrees from the vertical"
+    )
+    heading_deg: NumberOrGrid | None = Field(
+        None, description="Flight direction, clockwise from north"
+    )
+    look_azimuth_deg: NumberOrGrid | None = Field(
         None, description="Or the direction to the satellite, anticlockwise from north, as in ISCE"
     )
     side: Literal["right", "left"] | None = Field(None, description="Of heading; by default right")
@@ -174,6 +178,7 @@ class Offsets(Section):
 
     def _scene(self, event: Event) -> xr.Dataset:
         options = self.given(*_LOOK, *_GRID, "side", "positive", "unit", "rate", "columns")
+        options = {key.removesuffix("_deg"): value for key, value in options.items()}
         options |= {"name": self.label, "wavelength": self.wavelength_m}
         if self.type == "points":
             from srcxr.io.offsets_points import read_point_targets

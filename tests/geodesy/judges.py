@@ -4,6 +4,8 @@ import cutde.halfspace
 import numpy as np
 
 from srcxr.geodesy.dataset import vector_offsets
+from srcxr.geometry.medium import velocity_model
+from srcxr.geometry.planar import planar_fault
 
 TO_EAST_NORTH_UP = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 
@@ -52,3 +54,16 @@ def listric_mesh(columns=4, rows=3, *, top=500.0, east=lambda t: 4e3 * t + 9e3 *
     shapes = np.array([[0, 1, columns + 1], [1, columns + 2, columns + 1]])
     faces = np.vstack([first + shape for shape in shapes])
     return vertices.reshape(-1, 3), np.random.default_rng(1).permuted(faces, axis=1)
+
+
+def rectangle(*, strike, dip, length, width, top, shape=(1, 1), **options):
+    """A planar fault whose top edge has its middle beneath the origin."""
+    model = velocity_model(top_depth=[0.0], vp=[6000.0], vs=[3464.0], density=[2700.0])
+    size = {"length": length, "width": width, "shape": shape, "anchor_position": (length / 2, 0)}
+    return planar_fault(
+        strike=strike, dip=dip, rake=0, model=model, anchor=(0, 0, top), **size, **options
+    )
+
+
+def slipping(fault, slip, rake):
+    return fault.assign(slip=0 * fault.area + slip, rake=0 * fault.area + rake)

@@ -9,12 +9,17 @@ from srcxr.geodesy import elementary
 from srcxr.geodesy.halfspace import corner_matrix, halfspace_greens, halfspace_offsets, point_table
 from srcxr.geodesy.rectangles import rectangle_offsets
 from srcxr.geodesy.triangles import Topology, triangle_matrix
-from srcxr.geometry.medium import velocity_model
 from srcxr.geometry.mesh import anticlockwise, fault_axes, orient_faces, triangular_fault
-from srcxr.geometry.planar import planar_fault
-from tests.geodesy.judges import cutde_matrix, listric_mesh, okada_point, scattered_sites, sites
+from tests.geodesy.judges import (
+    cutde_matrix,
+    listric_mesh,
+    okada_point,
+    rectangle,
+    scattered_sites,
+    sites,
+    slipping,
+)
 
-MODEL = velocity_model(top_depth=[0.0], vp=[6000.0], vs=[3464.0], density=[2700.0])
 SITES = scattered_sites(45, 30e3)
 
 
@@ -142,12 +147,9 @@ def test_a_fault_above_ground_is_nan_in_kernels_and_an_error_in_datasets():
 
 
 def test_subfaults_sum_to_the_whole_rectangle():
-    fault = planar_fault(
-        strike=121, dip=70, rake=30, length=12e3, width=8e3, model=MODEL,
-        anchor=(1e3, 2e3, 0), anchor_position=(6e3, 0), shape=(4, 3),
-    )  # fmt: skip
-    rupture = fault.assign(slip=fault.area * 0 + 2, rake=fault.reference_rake)
-    expected = np.array([np.sqrt(3), 1]) @ both_rakes([1e3, 2e3, 0, 121, 70, 12e3, 8e3], SITES)
+    fault = rectangle(strike=121, dip=70, length=12e3, width=8e3, top=0, shape=(4, 3))
+    rupture = slipping(fault, 2.0, 30.0)
+    expected = np.array([np.sqrt(3), 1]) @ both_rakes([0, 0, 0, 121, 70, 12e3, 8e3], SITES)
     np.testing.assert_allclose(halfspace_offsets(rupture, SITES), expected, atol=1e-11)
 
 

@@ -1,0 +1,81 @@
+"""The stress that a study asked for, as files beside its posterior and as text."""
+
+import csv
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import xarray as xr
+
+from srcxr.analysis.display import format_estimate
+from srcxr.errors import RunError
+
+STRESS_FILE, STRESS_TABLE = "stress.nc", "stress.csv"
+
+_PRESSURES = ("mean", "low", "median", "high", "shear", "normal")
+_MOST_LINES = 20
+
+
+def write_stress(folder: Path, groups: Mapping[str, xr.Dataset]) -> None:
+    """Replace a run's stress with these groups: ``receivers``, ``map`` and the ``source``."""
+    for name in (STRESS_FILE, STRESS_TABLE):
+        (folder / name).unlink(missing_ok=True)
+    if not groups:
+        return
+    partial = folder / f"{STRESS_FILE}.partial"
+    tree = xr.DataTree.from_dict(dict(groups))
+    try:
+        tree.to_netcdf(partial, engine="h5netcdf")
+        partial.replace(folder / STRESS_FILE)
+        if records := stress_records(tree):
+            _write_table(folder / STRESS_TABLE, records)
+    except OSError as error:
+        raise RunError(f"The stress cannot be written in {folder}: {error}.") from None
+
+
+def open_stress(folder: str | os.PathLike[str]) -> xr.DataTree | None:
+    """The stress in a run's folder, or None if its study asked for none."""
+    place = Path(folder)
+    path = (place.parent if place.suffix == ".zarr" else place) / STRESS_FILE
+    if not path.is_file():
+        return None
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return tree.load()
+    except (OSError, ValueError):
+        raise RunError(f"{path} is damaged. Run the study again to rewrite it.") from None
+
+
+def stress_records(tree: xr.DataTree) -> dict[str, dict[str, float | None]]:
+    """Each named receiver's figures in Pa, and its probability of a positive change."""
+    if "receivers" not in tree.children:
+        return {}
+    table = tree["receivers"].to_dataset()[[*_PRESSURES, "positive"]].to_pandas()
+    figures = table[[*_PRESSURES, "positive"]]
+    return dict(figures.astype(object).where(figures.notna(), None).to_dict("index"))
+
+
+def stress_lines(tree: xr.DataTree) -> list[str]:
+    """What to print after a run's summary."""
+    records = stress_records(tree)
+    lines = ["Coulomb stress change (median, 95 % interval):"] if records else []
+    for name, own in list(records.items())[:_MOST_LINES]:
+        median, low, high, positive = (own[key] for key in ("median", "low", "high", "positive"))
+        if median is None or low is None or high is None:
+            lines.append(f"  {name}: undefined on an edge of the fault")
+            continue
+        middle, interval, unit = format_estimate(median, low, high, "Pa")
+        lines.append(f"  {name}: {middle} {unit} ({interval}), positive in {positive:.0%} of draws")
+    if len(records) > _MOST_LINES:
+        lines.append(f"  and {len(records) - _MOST_LINES} more in {STRESS_TABLE}")
+    return lines
+
+
+def _write_table(path: Path, records: Mapping[str, Mapping[str, float | None]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(["receiver", *(f"{name}_pa" for name in _PRESSURES), "positive"])
+        for name, own in records.items():
+            # A spreadsheet would run a name that starts like a formula.
+            text = f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+            writer.writerow([text, *("" if v is None else f"{v:.5g}" for v in own.values())])

@@ -1,0 +1,97 @@
+"""Rows of equal maps, and what the geodetic figures draw on them. Maps are in kilometres."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from srcxr.geometry.mesh import face_edges, mesh_of
+from srcxr.plot.axes import Axes, Limits, colour_bar, limits_of
+from srcxr.plot.sheet import Array, Sheet
+from srcxr.plot.style import INK
+
+ROW_MARGINS = 24, 100  # above for titles; below for ticks, and a colour bar or a scale
+_LEFT, _GAP = 62, 12
+
+
+def map_height(east: Array, north: Array, columns: int, width: int) -> float:
+    shape = np.ptp(limits_of(north)) / np.ptp(limits_of(east))
+    return _panel_width(columns, width) * float(np.clip(shape, 0.6, 1.4))
+
+
+def map_row(
+    sheet: Sheet, bottom: float, east: Array, north: Array, titles: Sequence[str], pad: float = 0.05
+) -> list[Axes]:
+    """Framed maps side by side that hold the points, their lower margin starting at `bottom`."""
+    across = _panel_width(len(titles), sheet.width)
+    height = map_height(east, north, len(titles), sheet.width)
+    limits = limits_of(east, pad=pad), limits_of(north, pad=pad)
+    panels = []
+    for column, title in enumerate(titles):
+        box = (_LEFT + column * (across + _GAP), bottom + ROW_MARGINS[1], across, height)
+        axes = Axes.true_aspect(sheet, box, *limits)
+        ylabel = "" if column else "north (km)"
+        axes.frame(xlabel="east (km)", ylabel=ylabel, title=title, yticks=not column, closed=True)
+        panels.append(axes)
+    return panels
+
+
+def single_row(
+    east: Array, north: Array, titles: Sequence[str], width: int, pad: float = 0.05
+) -> list[Axes]:
+    """`map_row` on a sheet of its own."""
+    sheet = Sheet(width, map_height(east, north, len(titles), width) + sum(ROW_MARGINS))
+    return map_row(sheet, 0, east, north, titles, pad)
+
+
+def bar_below(axes: Axes, limits: Limits, palette: str, label: str) -> None:
+    left, bottom, across, _ = axes.box
+    length = min(across - 40, 260)
+    box = (left + (across - length) / 2, bottom - 58, length, 9)
+    colour_bar(axes.sheet, box, limits, palette, label)
+
+
+def symmetric(values: Array, share: float = 1.0) -> Limits:
+    """Limits about zero that hold this share of the values."""
+    finite = np.abs(values[np.isfinite(values)])
+    reach = (float(np.quantile(finite, share)) if finite.size else 0.0) or 1.0
+    return -reach, reach
+
+
+def mean_corners(fault: xr.Dataset) -> Array:
+    """Corners (subfault, corner, 3) in km, averaged over any draws."""
+    corners = fault["corners"].transpose(..., "subfault", "corner", "axis").values
+    return np.asarray(corners.reshape(-1, *corners.shape[-3:]).mean(axis=0) / 1e3)
+
+
+def border_edges(corners: Array) -> Array:
+    """The edges (edge, 2 ends, 3) in km that only one subfault has."""
+    vertices, faces = mesh_of(corners)
+    edges, sides, _ = face_edges(faces)
+    return vertices[edges[np.bincount(sides.ravel()) == 1]]
+
+
+def draw_source(axes: Axes, corners: Array | None) -> None:
+    """The fault's border as far as it lies on the map, with its shallow edge in bold."""
+    if corners is None:
+        return
+    border = border_edges(corners)
+    depth, along = border[..., 2], np.linspace(0, 1, 40)[:, None]
+    length = np.linalg.norm(border[:, 1] - border[:, 0], axis=1)
+    slope = np.ptp(depth, axis=1) / np.maximum(length, 1e-9)
+    shallow = depth.max(axis=1) <= depth.min() + 0.25 * np.ptp(depth)
+    top = shallow & (slope <= 0.3 * slope[shallow].max(initial=0) + 1e-9)
+    north, east, _ = np.moveaxis(border[:, :1] * (1 - along) + border[:, 1:] * along, -1, 0)
+    east = np.where(inside(axes, east, north), east, np.nan)
+    axes.line(east, north, colour=INK, width=0.7)
+    if top.any():
+        axes.line(east[top], north[top], colour=INK, width=2.2)
+
+
+def inside(axes: Axes, x: Array, y: Array) -> Array:
+    (left, right), (low, high) = sorted(axes.xlim), sorted(axes.ylim)
+    return (x >= left) & (x <= right) & (y >= low) & (y <= high)
+
+
+def _panel_width(columns: int, width: float) -> float:
+    return (width - _LEFT - _GAP * columns) / columns
