@@ -2,12 +2,17 @@
 
 from typing import TypeVar
 
+import numpy as np
 import xarray as xr
 
 from srcxr.errors import InputError
+from srcxr.sampling.store import group_of
 
 Draws = TypeVar("Draws", xr.Dataset, xr.DataArray)
 DRAW_DIMS = ("chain", "step")
+
+_MOST_VALUES, _FEWEST_DRAWS = 2**25, 4000
+_STRETCHES, _READ_DRAWS = 40, 16_000
 
 
 def require_draws(draws: xr.Dataset | xr.DataArray) -> None:
@@ -28,6 +33,30 @@ def thin(draws: Draws, limit: int) -> Draws:
     return draws.isel(step=slice(None, None, -(-draws.sizes["step"] // steps)))
 
 
+def affordable(draws: Draws, width: int) -> Draws:
+    """All draws, or as many evenly spaced ones as fit in 256 MiB at ``width`` values each."""
+    return thin(draws, max(_MOST_VALUES // max(width, 1), _FEWEST_DRAWS))
+
+
+def sample(draws: Draws, limit: int) -> Draws:
+    """At most ``limit`` draws in memory, in a time that does not grow with the run.
+
+    Evenly spaced steps would touch every chunk of a long run's store. So they are taken from 40
+    stretches spread over it. The ``step`` coordinate says which they are.
+    """
+    require_draws(draws)
+    steps = draws.sizes["step"]
+    if "step" not in draws.coords:
+        draws = draws.assign_coords(step=np.arange(steps))
+    stretch = -(-max(limit, _READ_DRAWS) // (_STRETCHES * draws.sizes["chain"]))
+    if steps > 2 * _STRETCHES * stretch:
+        starts = np.linspace(0, steps - stretch, _STRETCHES).astype(int)
+        chosen = (starts[:, None] + np.arange(stretch)).ravel()
+        stride = -(-chosen.size // max(limit // draws.sizes["chain"], 1))
+        return draws.isel(step=chosen[::stride]).compute()
+    return thin(draws, limit).compute()
+
+
 def posterior_of(run: xr.DataTree | xr.Dataset) -> xr.Dataset:
     """The posterior of an opened run, or the posterior itself."""
     posterior = run.to_dataset() if isinstance(run, xr.DataTree) else run
@@ -39,8 +68,8 @@ def posterior_of(run: xr.DataTree | xr.Dataset) -> xr.Dataset:
     return posterior
 
 
-def group_of(run: xr.DataTree | xr.Dataset, name: str) -> xr.Dataset | None:
+def input_of(run: xr.DataTree | xr.Dataset, name: str) -> xr.Dataset | None:
     """One of a run's stored inputs, without the posterior's coordinates; None if it has none."""
     if not isinstance(run, xr.DataTree) or name not in run.children:
         return None
-    return run.children[name].to_dataset(inherit=False)
+    return group_of(run, name)

@@ -8,8 +8,14 @@ from typing import Any
 
 _MODULES = {
     "corner": "distributions",
+    "fault_map": "fault_maps",
     "marginals": "distributions",
+    "moment_rate": "rupture.timing",
+    "nucleation": "rupture.timing",
+    "rph": "ring_histograms",
     "save": "style",
+    "slip_map": "fault_maps",
+    "snapshots": "rupture.timing",
     "station_fit": "waveforms",
     "station_map": "maps",
     "traces": "distributions",

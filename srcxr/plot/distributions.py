@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from srcxr.analysis.display import axis_label, display_name, display_unit
-from srcxr.analysis.draws import DRAW_DIMS, thin
+from srcxr.analysis.draws import DRAW_DIMS, require_draws, thin
 from srcxr.errors import InputError
 from srcxr.plot.axes import SMALL, Axes, Limits, fitted, grid, legend, limits_of
 from srcxr.plot.sheet import Array, Sheet
@@ -36,6 +36,7 @@ def marginals(
     quantities: xr.Dataset,
     *,
     truth: Truth = None,
+    truth_label: str = "truth",
     other: xr.Dataset | None = None,
     columns: int = 4,
     width: int = WIDTH,
@@ -46,8 +47,8 @@ def marginals(
     ----------
     quantities
         Variables over (chain, step) with ``units``. At most 20,000 evenly spaced draws are used.
-    truth
-        Values to mark in red, by name, in the same units.
+    truth, truth_label
+        Values to mark in red, by name and in the same units, and what the legend calls them.
     other
         The quantities of a second run, drawn in outline.
     """
@@ -66,7 +67,7 @@ def marginals(
             axes.line(np.repeat(edges, 2), np.pad(np.repeat(heights, 2), 1), colour=GOLD, width=2)
         axes.frame(xlabel=one.label, yticks=False)
     entries = {"draws": PALE_BLUE, "central 95 %": BLUE, "median": INK}
-    entries |= {"truth": RED} if truth else {}
+    entries |= {truth_label: RED} if truth else {}
     entries |= {"second run": GOLD} if second else {}
     legend(sheet, 16, sheet.height - 10, entries)
     return sheet.overlay()
@@ -107,13 +108,14 @@ def corner(quantities: xr.Dataset, *, truth: Truth = None, width: int = WIDTH) -
 
 def traces(quantities: xr.Dataset, *, columns: int = 3, width: int = WIDTH) -> Any:
     """Each quantity against the step, one colour a chain, for up to 8 chains and 250 steps."""
-    steps = quantities.sizes.get("step", 0)
-    quantities = quantities.assign_coords(step=np.arange(steps)).isel(chain=slice(0, 8))
+    require_draws(quantities)
+    quantities = quantities.assign_coords(step=quantities["step"]).isel(chain=slice(0, 8))
+    span = limits_of(quantities["step"], pad=0)
     quantities = thin(quantities, 250 * quantities.sizes["chain"])
     series = _series(quantities, 2000)
     sheet, boxes = grid(len(series), columns=columns, height=76, width=width)
     for one, box in zip(series, boxes, strict=True):
-        axes = Axes(sheet, box, (0, max(steps - 1, 1)), limits_of(one.values))
+        axes = Axes(sheet, box, span, limits_of(one.values))
         for chain, colour in zip(one.values, CHAIN_COLOURS, strict=False):
             axes.line(quantities.step.values, chain, colour=colour, width=0.8, alpha=0.75)
         axes.frame(title=one.label, xlabel="step")

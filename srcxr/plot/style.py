@@ -1,5 +1,6 @@
 """One look for Bokeh and matplotlib, and saving figures without a browser."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,18 @@ _PRINT_SETTINGS = {
     "svg.fonttype": "none",
     "font.family": "sans-serif",
 }
+
+
+def _prepare_notebook() -> None:
+    """Let figures show in a notebook whose user has not loaded HoloViews' extension."""
+    if "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython() is not None:
+        from holoviews.ipython import notebook_extension
+
+        if not notebook_extension._loaded:
+            notebook_extension("bokeh", "matplotlib", logo=False, inline=True)
+
+
+_prepare_notebook()
 
 
 def styled(plot: Any, *, bokeh: dict[str, Any], matplotlib: dict[str, Any]) -> Any:

@@ -1,0 +1,204 @@
+"""Reasons to look twice at a result, each in plain words and with its cure."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from srcxr.analysis.display import display_name, display_unit
+from srcxr.analysis.draws import input_of
+from srcxr.compiled import Array
+from srcxr.geometry.fault import segment_names
+
+# A parameter presses on a bound if this share of its draws lies in the nearest tenth of the way
+# from the bound to their far end. A flat posterior has 10 % there, and half a Gaussian 18 %.
+_PRESSED = 0.16
+_PRESSED_NODES = 0.25
+_EDGE_ZONE, _EDGE_SLIP = 0.05, 0.5
+_POOR_EXCHANGE = 0.05
+_POOR_FIT = 30.0
+_MOST_NAMED = 3
+
+_CARRY_ON = {
+    "running": "It is still running.",
+    "interrupted": "It was interrupted; run the same command to carry on.",
+    "time-limit": "It reached its time limit; run the same command to carry on.",
+}
+
+
+def unconverged(reasons: list[str], attrs: Mapping[str, Any], chains: int) -> Iterator[str]:
+    if not reasons:
+        return
+    cure = _CARRY_ON.get(attrs.get("status", ""), "Run it again with more steps.")
+    if chains < attrs.get("thresholds", {}).get("chains", 0):
+        cure = "Start a new run with more chains."
+    yield (
+        f"The run has not converged, so its intervals may be wrong: {_some(reasons, '; ')}. {cure}"
+    )
+
+
+def pressed_bounds(posterior: xr.Dataset) -> Iterator[str]:
+    """Parameters whose draws pile up at an end of their range. ``posterior`` is in memory."""
+    if "lower" not in posterior.coords:
+        return
+    values = (
+        posterior["value"]
+        .transpose(..., "parameter")
+        .values.reshape(-1, posterior.sizes["parameter"])
+    )
+    kinds, segments, units = (posterior[name].values for name in ("kind", "segment", "unit"))
+    lower, upper = posterior["lower"].values, posterior["upper"].values
+    full_circle = (units == "degree") & (upper - lower > 359)
+    bounded = np.isfinite(upper - lower) & (upper > lower) & ~full_circle
+    bounded &= ~np.isin(kinds, ["spline_along_strike", "spline_down_dip"])
+    for kind, segment in dict.fromkeys(zip(kinds[bounded], segments[bounded], strict=True)):
+        own = np.flatnonzero(bounded & (kinds == kind) & (segments == segment))
+        # A spline's slots are interchangeable, so their draws are pooled.
+        draws = values[:, own]
+        draws = draws[~np.isnan(draws)][:, None] if kind == "spline_slip" else draws
+        own = own[: draws.shape[1]]
+        for side, bounds in (("lower", lower[own]), ("upper", upper[own])):
+            distance = np.abs(draws - bounds)
+            share = (distance <= 0.1 * np.quantile(distance, 0.975, axis=0)).mean(axis=0)
+            # With few draws, a flat posterior reaches the limit by chance.
+            pressed = share > max(_PRESSED, 0.1 + 1.5 / np.sqrt(len(draws)))
+            natural = side == "lower" and (kind == "spline_count" or _is_floor(kind, bounds))
+            if pressed.mean() >= _PRESSED_NODES and not natural:
+                label = f"{kind}[{segment}]" if len(set(segments) - {""}) > 1 and segment else kind
+                yield _pressed_words(label, side, bounds[0], units[own[0]], pressed)
+
+
+def slip_at_edges(mean: xr.Dataset, attrs: Mapping[str, Any]) -> Iterator[str]:
+    """Large mean slip beside an edge that neither is the ground nor meets another segment."""
+    slip, segment = mean["slip"].values, mean["segment"].values
+    centres = np.column_stack([mean[axis].values for axis in ("north", "east", "depth")])
+    along, down = mean["along_strike"].values, mean["down_dip"].values
+    length, width = mean["subfault_length"].values, mean["subfault_width"].values
+    for name in segment_names(mean):
+        own = segment == name
+        free = np.ones(len(slip), dtype=bool)
+        if not own.all():
+            free = KDTree(centres[~own]).query(centres)[0] > 2.5 * np.maximum(length, width)
+        edges = {
+            "near end along strike": _beside_edge(along, length, own),
+            "far end along strike": _beside_edge(-along, length, own),
+            "bottom edge": _beside_edge(-down, width, own),
+            "top edge": _beside_edge(down, width, own),
+        }
+        at_ground = centres[own, 2].min() < 1.5 * width[own].max()
+        held = attrs.get("prior", {}).get("top_edge") == "held"
+        for edge, beside in edges.items():
+            largest = slip[beside & free].max(initial=0.0)
+            breaks_ground = edge == "top edge" and at_ground
+            if largest > _EDGE_SLIP * slip.max() and (held or not breaks_ground):
+                cure = (
+                    "If the rupture broke the surface, set top_edge to 'free'."
+                    if breaks_ground
+                    else "The fault may be too small; extend it there."
+                )
+                yield (
+                    f"Mean slip reaches {largest:.2g} m, {100 * largest / slip.max():.0f} % of "
+                    f"its peak, at the {edge} of {name}. {cure}"
+                )
+
+
+def poor_exchange(attrs: Mapping[str, Any]) -> Iterator[str]:
+    rates = np.array(attrs.get("sampler", {}).get("exchange_rate", []), dtype=float)
+    if rates.ndim != 2:
+        return
+    by_rung = rates[:, np.isfinite(rates).all(axis=0)].mean(axis=0)
+    if by_rung.size and by_rung.min() < _POOR_EXCHANGE:
+        yield (
+            f"Temperatures {by_rung.argmin() + 1} and {by_rung.argmin() + 2} of the ladder "
+            f"exchange only {100 * by_rung.min():.1f} % of the time, so tempering does little to "
+            "find other solutions. Start a new run with more rungs or a longer warm-up."
+        )
+
+
+def poor_fit(fit: Mapping[str, float]) -> Iterator[str]:
+    for name, value in fit.items():
+        if value < _POOR_FIT:
+            yield (
+                f"The source explains only {value:.0f} % of the variance of {name}. Check the "
+                "units, signs and timing of the data, the geometry and the velocity model."
+            )
+
+
+def left_out(run: xr.DataTree | xr.Dataset) -> dict[str, str]:
+    """Each station or trace that the likelihood does not see, and why."""
+    data = input_of(run, "data")
+    if data is None or "waveform" not in data:
+        return {}
+    traces = data["waveform"].transpose("station", "component", "time")
+    reasons = np.where(traces.isnull().all("time").values, "no record", "").astype(object)
+    if "weight" in data.variables:
+        unweighted = data["weight"].transpose("station", "component").values == 0
+        reasons[unweighted & (reasons == "")] = "weight of zero"
+    if "excluded" in data.variables:
+        given = data["excluded"].transpose("station", "component").values
+        reasons = np.where((reasons != "") & (given != ""), given, reasons)
+    found = {}
+    for station, row in zip(data["station"].values, reasons, strict=True):
+        if len(set(row)) == 1:
+            found[str(station)] = str(row[0])
+        else:
+            names = (f"{station} {component}" for component in data["component"].values)
+            found |= dict(zip(names, map(str, row), strict=True))
+    return {name: reason for name, reason in found.items() if reason}
+
+
+def data_left_out(reasons: Mapping[str, str]) -> Iterator[str]:
+    if reasons:
+        named = [f"{name} ({reason})" for name, reason in reasons.items()]
+        yield f"Some data were left out: {_some(named, ', ')}. Mend them if they matter."
+
+
+def notes(attrs: Mapping[str, Any]) -> Iterator[str]:
+    """What a reader should know, though nothing is wrong."""
+    for name, scale in attrs.get("variance_scale", {}).items():
+        if scale["estimated"]:
+            yield (
+                f"The covariance of {name} was multiplied by {scale['value']:.3g} (plausibly "
+                f"{scale['low']:.3g} to {scale['high']:.3g}), estimated from how far the data "
+                "disagree with one another. An error that they all share is not in the intervals."
+            )
+        elif scale["value"] != 1:
+            yield f"The covariance of {name} was multiplied by {scale['value']:.3g}, as was asked."
+    prior = attrs.get("prior", {})
+    if prior.get("slip_prior") == "gaussian" and "magnitude" in prior:
+        yield (
+            f"Peak slip depends on the slip prior, which was scaled to Mw {prior['magnitude']:g}. "
+            "To see by how much, run again with a magnitude 0.2 higher and lower."
+        )
+
+
+def _is_floor(kind: str, bounds: Array) -> bool:
+    """Slip and depth cannot be negative, so draws at zero are no fault of the bounds."""
+    return not bounds.any() and ("slip" in kind or "depth" in kind)
+
+
+def _pressed_words(name: str, side: str, bound: float, units: str, pressed: Array) -> str:
+    size, symbol = display_unit(units, bound)
+    where = f" at {pressed.sum()} of {pressed.size} nodes" if pressed.size > 1 else ""
+    cure = "Raise max_spline_points" if name.startswith("spline_count") else "Widen that bound"
+    return (
+        f"Draws of {display_name(name)} pile up at the {side} bound, "
+        f"{f'{bound / size:.4g} {symbol}'.strip()}{where}. "
+        f"{cure}, unless you know it to be right."
+    )
+
+
+def _beside_edge(position: Array, extent: Array, own: Array) -> Array:
+    """The subfaults of a segment that lie in its first row, or its first twentieth."""
+    start = (position - extent / 2)[own].min()
+    span = (position + extent / 2)[own].max() - start
+    if span < 3.5 * extent[own].max():
+        return np.zeros_like(own)
+    return own & (position - start <= np.maximum(0.7 * extent, _EDGE_ZONE * span))
+
+
+def _some(items: list[str], separator: str) -> str:
+    more = [f"and {len(items) - _MOST_NAMED} more"] if len(items) > _MOST_NAMED else []
+    return separator.join([*items[:_MOST_NAMED], *more])

@@ -1,0 +1,109 @@
+"""Single ruptures that stand for a posterior. Each is a Dataset that can be plotted or exported."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from srcxr.analysis.draws import DRAW_DIMS, posterior_of, require_draws
+from srcxr.analysis.fields import rupture_fields
+from srcxr.analysis.reductions import histogram
+from srcxr.errors import InputError
+from srcxr.geometry.fault import segment_names
+
+Run = xr.Dataset | xr.DataTree
+
+
+def draw_model(posterior: Run, *, chain: int, step: int) -> xr.Dataset:
+    """One draw as a rupture. ``chain`` and ``step`` count from 0, or from the end if negative.
+
+    Its attributes give the draw, its ``log_likelihood`` and ``variance_reduction`` (per cent), and
+    each segment's ``nucleation`` point in metres along strike and down dip.
+    """
+    posterior = posterior_of(posterior)
+    require_draws(posterior)
+    place = {}
+    for dim, index in zip(DRAW_DIMS, (chain, step), strict=True):
+        size = posterior.sizes[dim]
+        if not (hasattr(index, "__index__") and -size <= index < size):
+            raise InputError(f"{dim} is {index!r}; this run has {dim}s 0 to {size - 1}.")
+        place[dim] = int(index) % size
+    one = posterior.isel({dim: [index] for dim, index in place.items()}).compute()
+    numbers = {dim: int(one[dim].item()) if dim in one.coords else place[dim] for dim in DRAW_DIMS}
+    fit = {name: float(one[name].item()) for name in ("log_likelihood", "variance_reduction")}
+    rupture = rupture_fields(one).compute(scheduler="sync").isel(chain=0, step=0, drop=True)
+    return rupture.assign_attrs(numbers | fit | _nucleation(one))
+
+
+def best_model(posterior: Run) -> xr.Dataset:
+    """The draw of highest likelihood, as a rupture."""
+    posterior = posterior_of(posterior)
+    return _highest(posterior, posterior["log_likelihood"])
+
+
+def map_model(posterior: Run) -> xr.Dataset:
+    """The maximum a posteriori estimate of Hallo and Gallovič (2020), section 4.2.
+
+    It is the best-fitting draw among those with the most frequent number of spline points on each
+    segment, or with the numbers nearest to those. The recipe suits the uniform slip prior; under
+    the Gaussian one the number of points says little, and `best_model` is the usual choice.
+    """
+    posterior = posterior_of(posterior)
+    if posterior.attrs.get("kind") != "rupture":
+        raise InputError("Only a rupture has spline points to count. Use best_model.")
+    counts = parameters_of(posterior, "spline_count")
+    slots = posterior.attrs["prior"]["max_spline_points"]
+    modal = histogram(counts, np.arange(slots + 2) - 0.5).compute().argmax("bin")
+    distance = abs(counts - modal).sum("segment")
+    nearest = distance == distance.min().compute()
+    return _highest(posterior, posterior["log_likelihood"].where(nearest, -np.inf))
+
+
+def mean_model(posterior: Run) -> xr.Dataset:
+    """The posterior's mean slip, with the means of the other fields weighted by each draw's slip.
+
+    It is smoother than any draw, has a lower peak, and need not fit the data as well.
+    """
+    posterior = posterior_of(posterior)
+    require_draws(posterior)
+    return mean_of_fields(rupture_fields(posterior)).assign_attrs(_nucleation(posterior))
+
+
+def mean_of_fields(fields: xr.Dataset) -> xr.Dataset:
+    sampled = [name for name, c in fields.coords.items() if set(DRAW_DIMS) <= set(c.dims)]
+    draws = fields.reset_coords(sampled)
+    means = draws.mean(DRAW_DIMS, keep_attrs=True)
+    total = means["slip"].variable
+    for name in set(fields.data_vars) - {"slip", "peak_slip_rate"}:
+        weighted = (draws[name].variable * draws["slip"].variable).mean(DRAW_DIMS)
+        ratio = (weighted / total.where(total > 0)).fillna(means[name].variable)
+        means[name] = means[name].copy(data=ratio.data)
+    return means.set_coords(sampled).compute()
+
+
+def parameters_of(posterior: xr.Dataset, kind: str) -> xr.DataArray:
+    """A parameter of which each segment has one, over (chain, step, segment)."""
+    chosen = np.flatnonzero(posterior["kind"].values == kind)
+    values = posterior["value"].variable.isel(parameter=chosen).transpose(*DRAW_DIMS, ...)
+    coords = {"segment": posterior["segment"].values[chosen]}
+    attrs = {"units": str(posterior["unit"].values[chosen[0]])}
+    return xr.DataArray(values.data, coords, (*DRAW_DIMS, "segment"), name=kind, attrs=attrs)
+
+
+def _highest(posterior: xr.Dataset, score: xr.DataArray) -> xr.Dataset:
+    require_draws(posterior)
+    # Chain by chain, so that the first of equal draws wins whatever the chunks.
+    chain = int(score.max("step").values.argmax())
+    step = int(score.isel(chain=chain).argmax("step").values)
+    return draw_model(posterior, chain=chain, step=step)
+
+
+def _nucleation(posterior: xr.Dataset) -> dict[str, Any]:
+    if "nucleation_along_strike" not in posterior["kind"].values:
+        return {}
+    along, down = (
+        parameters_of(posterior, f"nucleation_{axis}").mean(DRAW_DIMS).compute()
+        for axis in ("along_strike", "down_dip")
+    )
+    points = np.column_stack([along, down]).tolist()
+    return {"nucleation": dict(zip(segment_names(along), points, strict=True))}

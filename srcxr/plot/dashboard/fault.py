@@ -1,0 +1,164 @@
+"""The fault's rings, played through time, with a close look at any subfault."""
+
+from typing import Any
+
+import numpy as np
+import panel as pn
+import xarray as xr
+
+from srcxr.analysis.display import axis_label, display_name, display_unit, format_estimate
+from srcxr.analysis.draws import DRAW_DIMS, thin
+from srcxr.analysis.fields import slip_rate, slipping_span
+from srcxr.analysis.hoops import hoop_edges
+from srcxr.compiled import Array
+from srcxr.plot.axes import Axes, limits_of
+from srcxr.plot.dashboard.parts import Canvas, View, Words, when_changed
+from srcxr.plot.distributions import draw_histogram
+from srcxr.plot.fault_maps import FOOTER as BAR_FOOTER
+from srcxr.plot.fault_maps import draw_values
+from srcxr.plot.fault_plane import FaultPanels, Unrolled
+from srcxr.plot.ring_histograms import FOOTER, colour_for, draw_rph, hoops_of
+from srcxr.plot.rupture.timing import draw_curves
+from srcxr.plot.sheet import Sheet
+from srcxr.plot.style import DIVERGING, GOLD, GREY, WIDTH
+
+_STATIC = ("slip", "rake")
+_KINEMATIC = (
+    "slip", "slip_rate", "peak_slip_rate", "rupture_time", "rise_time", "peak_time",
+    "rupture_velocity", "rake",
+)  # fmt: skip
+_SIDE = 460
+_FRAMES = 40
+
+
+class FaultView(View):
+    def __init__(self, *, timed: bool) -> None:
+        self.timed = timed
+        self.subfault: int | None = None
+        options = {display_name(name): name for name in (_KINEMATIC if timed else _STATIC)}
+        self.quantity = pn.widgets.Select(options=options, width=170, css_classes=["quantity"])
+        self.frame = pn.widgets.Player(
+            start=0,
+            end=_FRAMES,
+            interval=500,
+            width=440,
+            height=70,
+            visible=timed,
+            show_loop_controls=False,
+            visible_buttons=["first", "previous", "pause", "play", "next"],
+            css_classes=["time"],
+        )
+        self.clock = Words(name="clock", width=220)
+        self.rings, self.closeup = Canvas("rings", self._click), Canvas("closeup")
+        self.correlation = Canvas("correlation")
+        self.chosen = Words(name="subfault", width=_SIDE)
+        when_changed(self._draw, self.quantity)
+        when_changed(self._play, self.frame)
+        controls = pn.Row(self.quantity, self.frame, self.clock.pane)
+        side = pn.Column(self.chosen.pane, self.closeup.pane, self.correlation.pane)
+        self.layout = pn.FlexBox(pn.Column(controls, self.rings.pane), side)
+
+    def refresh(self) -> None:
+        self._hoops: dict[tuple[str, int], xr.Dataset] = {}
+        self._playback: tuple[Array, Array] | None = None
+        self.fault = Unrolled.of(self.ensemble.lazy_fields)
+        if self.subfault is None:
+            self.subfault = int(self.ensemble.field("slip").mean(DRAW_DIMS).values.argmax())
+        self._draw()
+
+    def _play(self) -> None:
+        if self.quantity.value == "slip_rate":
+            self._draw_rings()
+            self._draw_closeup()
+        else:
+            self.quantity.value = "slip_rate"
+
+    def _click(self, x: float, y: float) -> None:
+        if (found := self.panels.subfault_at(x, y)) is not None:
+            self.subfault = found
+            self._draw()
+
+    def _draw(self) -> None:
+        self._draw_rings()
+        self._draw_closeup()
+        self._draw_correlation()
+
+    def _times_and_edges(self) -> tuple[Array, Array]:
+        """The frames' times, and hoops that suit them all."""
+        if self._playback is None:
+            few = thin(self.ensemble.timed, 200)
+            times = np.linspace(*slipping_span(few), _FRAMES + 1)
+            self._playback = times, hoop_edges(slip_rate(few, times[2::4]))
+        return self._playback
+
+    def _values(self) -> xr.DataArray:
+        name = self.quantity.value
+        if name == "slip_rate":
+            return slip_rate(self.ensemble.timed, self._times_and_edges()[0][self.frame.value])
+        return self.ensemble.timed[name] if name == "rupture_time" else self.ensemble.field(name)
+
+    def _draw_rings(self) -> None:
+        name, playing = self.quantity.value, self.quantity.value == "slip_rate"
+        key = (name, self.frame.value if playing else 0)
+        if key not in self._hoops:
+            edges = self._times_and_edges()[1] if playing else None
+            self._hoops[key] = hoops_of(self._values(), edges)
+        self.panels = FaultPanels.of(self.fault, width=WIDTH, footer=FOOTER, tallest=480)
+        draw_rph(self.panels, self._hoops[key], colour_for(name), name)
+        self._mark(self.panels)
+        self.rings.show(self.panels.sheet.overlay())
+        if playing:
+            self.clock.say(f"{self._times_and_edges()[0][self.frame.value]:.1f} s after the origin")
+        else:
+            self.clock.say("Press play to watch it slip." if self.timed else "")
+
+    def _draw_closeup(self) -> None:
+        values = self._values()
+        draws, units = values.isel(subfault=self.subfault).values.ravel(), values.attrs["units"]
+        size, symbol = display_unit(units, draws)
+        sheet = Sheet(_SIDE, 170)
+        across = _SIDE * (0.38 if self.timed else 0.9)
+        axes = Axes(sheet, (14, 44, across, 116), limits_of(draws / size), (0, 1.05))
+        draw_histogram(axes, draws / size)
+        axes.frame(xlabel=axis_label(str(values.name), symbol), yticks=False)
+        if self.timed:
+            self._draw_slip_rates(sheet, (across + 84, 44, _SIDE - across - 96, 116))
+        self.closeup.show(sheet.overlay())
+        median, interval, symbol = format_estimate(*np.quantile(draws, [0.5, 0.025, 0.975]), units)
+        along, down = self.fault.centres[self.subfault]
+        self.chosen.say(
+            f"Subfault {self.subfault} of {self.fault.segment[self.subfault]}, {along:.3g} km "
+            f"along strike and {down:.3g} km down dip: {display_name(str(values.name))} {median} "
+            f"({interval}) {symbol}. Click a ring for another."
+        )
+
+    def _draw_slip_rates(self, sheet: Sheet, box: Any) -> None:
+        own = self.ensemble.timed.isel(subfault=[self.subfault])
+        time = np.linspace(*slipping_span(own), 70)
+        curves = slip_rate(own, time).values.reshape(-1, time.size)
+        axes = draw_curves(sheet, box, time, curves, "slip_rate", "m/s")
+        some = curves[:: max(len(curves) // 8, 1)]
+        axes.line(time, np.minimum(some, axes.ylim[1]), colour=GREY, width=0.7, alpha=0.6)
+
+    def _draw_correlation(self) -> None:
+        # The slip rate at one time is zero almost everywhere, so slip stands in for it.
+        playing = self.quantity.value == "slip_rate"
+        values = self.ensemble.field("slip") if playing else self._values()
+        panels = FaultPanels.of(self.fault, width=_SIDE, footer=BAR_FOOTER, tallest=240)
+        label = f"correlation with its {display_name(str(values.name))}"
+        found = xr.DataArray(correlations(values.values, self.subfault or 0), dims="subfault")
+        draw_values(panels, found, label=label, palette=DIVERGING, limits=(-1, 1))
+        self._mark(panels)
+        self.correlation.show(panels.sheet.overlay())
+
+    def _mark(self, panels: FaultPanels) -> None:
+        panels.outline(self.subfault or 0, GOLD)
+
+
+def correlations(draws: Array, subfault: int) -> Array:
+    """Pearson's correlation of one subfault with all, from (..., subfault). NaN where constant."""
+    flat = draws.reshape(-1, draws.shape[-1])
+    centred = flat - flat.mean(axis=0)
+    norms = np.sqrt(np.einsum("ds,ds->s", centred, centred))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return centred[:, subfault] @ centred / (norms * norms[subfault])

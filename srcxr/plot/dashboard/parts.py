@@ -1,0 +1,72 @@
+"""What the dashboard's views are made of."""
+
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+
+from srcxr.analysis.ensemble import Ensemble
+from srcxr.plot.markup import STYLE
+
+
+class Canvas:
+    """A place for one figure. A figure with the same layers replaces only the data."""
+
+    def __init__(self, name: str, on_click: Callable[[float, float], None] | None = None) -> None:
+        self.pane = pn.pane.HoloViews(backend="bokeh", linked_axes=False, css_classes=[name])
+        self._on_click = on_click
+        self._pipe: Any = None
+        self._form: Any = None
+
+    def show(self, figure: Any) -> None:
+        """Show a sheet's overlay."""
+        options = figure.opts.get("plot", backend="bokeh").kwargs
+        form = (list(figure.keys()), options["frame_width"], options["frame_height"])
+        if form == self._form:
+            self._pipe.send(figure)
+            return
+        self._form, self._pipe = form, hv.streams.Pipe(data=figure)
+        live = hv.DynamicMap(lambda data: data, streams=[self._pipe])
+        if self._on_click is not None:
+            self._tap = hv.streams.Tap(source=live)
+            self._tap.add_subscriber(self._on_click)
+        self.pane.object = live
+
+
+class View:
+    """One tab. It keeps its controls' state while the run grows, and draws only when shown."""
+
+    ensemble: Ensemble
+    layout: Any
+
+    def show(self, ensemble: Ensemble) -> None:
+        if getattr(self, "ensemble", None) is not ensemble:
+            self.ensemble = ensemble
+            self.refresh()
+
+    def refresh(self) -> None:
+        raise NotImplementedError
+
+
+class Words:
+    """A block of text in the report's style."""
+
+    def __init__(self, text: str = "", *, name: str = "words", width: int = 880) -> None:
+        self.pane = pn.pane.HTML(
+            stylesheets=[STYLE], css_classes=[name], width=width, disable_math=True
+        )
+        self.say(text)
+
+    def say(self, text: str) -> None:
+        self.show(f'<p class="quiet">{escape(text)}</p>' if text else "")
+
+    def show(self, markup: str) -> None:
+        """Show HTML in which users' text has been escaped already."""
+        self.pane.object = f'<div class="srcxr">{markup}</div>'
+
+
+def when_changed(action: Callable[[], None], *widgets: Any) -> None:
+    for widget in widgets:
+        widget.param.watch(lambda event: action(), "value")

@@ -1,0 +1,84 @@
+"""What made a run: its title, settings and software, and the papers behind its method."""
+
+import platform
+import tomllib
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from srcxr._version import __version__
+
+_LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "holoviews", "bokeh")
+_RECORDED = ("seed", "settings", "thresholds", "prior", "origin_latitude", "origin_longitude")
+_LONGEST_VALUE = 200
+
+_SLIP = (
+    "Hallo, M., and Gallovič, F. (2020). Bayesian self-adapting fault slip inversion with Green's "
+    "functions uncertainty and application on the 2016 Mw7.1 Kumamoto earthquake. Journal of "
+    "Geophysical Research: Solid Earth 125, e2019JB018703."
+)
+_COVARIANCE = (
+    "Hallo, M., and Gallovič, F. (2016). Fast and cheap approximation of Green functions "
+    "uncertainty for waveform-based earthquake source inversions. Geophysical Journal "
+    "International 207, 1012-1029."
+)
+_TENSORS = (
+    "Hallo, M., Asano, K., and Gallovič, F. (2017). Bayesian inference and interpretation of "
+    "centroid moment tensors of the 2016 Kumamoto earthquake sequence, Kyushu, Japan. Earth, "
+    "Planets and Space 69, 134."
+)
+_GEODESY = (
+    "Dutta, R. New approaches in Bayesian estimation of earthquake fault model parameters from "
+    "InSAR and GPS. Thesis."
+)
+PAPERS = {
+    "rupture": (_SLIP, _COVARIANCE),
+    "cmt": (_TENSORS, _COVARIANCE),
+    "rectangle": (_GEODESY,),
+    "surface": (_GEODESY, _SLIP),
+}
+
+
+def study_text(folder: Path) -> str:
+    """The study kept beside the draws. A run made from Python has none."""
+    record = folder / "study.toml"
+    return record.read_text(encoding="utf-8", errors="replace") if record.is_file() else ""
+
+
+def title_of(folder: Path) -> str:
+    """The study's title, or else the name of its folder."""
+    try:
+        title = str(tomllib.loads(study_text(folder)).get("title", ""))
+    except tomllib.TOMLDecodeError:
+        title = ""
+    folder = folder.resolve()
+    return title or (folder.parent.name if folder.name == "run" else folder.stem)
+
+
+def settings(attrs: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Everything that the store says of the prior and the sampler, in SI units and degrees."""
+    return list(_flat({name: attrs[name] for name in _RECORDED if name in attrs}, ""))
+
+
+def versions(attrs: Mapping[str, Any]) -> str:
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    return (
+        f"Sampled with srcxr {attrs.get('srcxr_version')}. Reported with srcxr {__version__}, "
+        f"Python {platform.python_version()}, {libraries}."
+    )
+
+
+def _flat(tree: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{name}.")
+        else:
+            words = _words(value)
+            yield prefix + name, words[:_LONGEST_VALUE] + "…" * (len(words) > _LONGEST_VALUE)
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_words, value))}]"
+    return f"{value:.7g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,93 @@
+"""Headless Chromium on our own pages, noting every error and every request that leaves them."""
+
+import asyncio
+import os
+import shutil
+import threading
+from contextlib import contextmanager
+from urllib.parse import urlparse
+
+import pytest
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+    "--disable-quic",
+]
+PATIENCE_MS = 120_000
+
+
+@contextmanager
+def chromium():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        if os.environ.get("SRCXR_REQUIRE_ALL"):
+            pytest.fail("chromium is not on PATH")
+        pytest.skip("install chromium to test the pages in a browser")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def watched_page(browser, url, *, width=1480, height=860):
+    """A page that must end with no error, having asked for nothing but its own address."""
+    page = browser.new_page(viewport={"width": width, "height": height})
+    page.set_default_timeout(PATIENCE_MS)
+    faults = []
+
+    def route(request):
+        address = urlparse(request.request.url)
+        if address.netloc == urlparse(url).netloc:
+            return request.continue_()
+        faults.append(f"outside request: {request.request.url}")
+        return request.abort()
+
+    page.route("**/*", route)
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("console", lambda note: note.type == "error" and faults.append(note.text))
+    try:
+        page.goto(url)
+        yield page
+    finally:
+        page.close()
+    assert not faults, faults
+
+
+@contextmanager
+def serving(folder, **options):
+    """The dashboard's server in a thread of this process."""
+    from srcxr.plot.dashboard.app import make_server
+
+    async def start():
+        server = make_server(folder, **options)
+        server.start()
+        return server
+
+    async def stop():
+        server.stop()
+
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    try:
+        server = asyncio.run_coroutine_threadsafe(start(), loop).result()
+        try:
+            yield server
+        finally:
+            asyncio.run_coroutine_threadsafe(stop(), loop).result()
+    finally:
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+
+
+def click_sheet(page, name, x, y):
+    """Click a sheet's point, given in its own pixels from the lower left."""
+    events = page.locator(f".{name} .bk-events").first
+    box = events.bounding_box()
+    page.mouse.click(box["x"] + x, box["y"] + box["height"] - y)
