@@ -109,3 +109,13 @@ GREENS = Layout(
         "band_high": WAVEFORMS.variables["band_high"],
     },
 )
+
+OFFSET_GREENS = Layout(
+    "static Green's functions",
+    "static_greens",
+    {
+        "offset_greens": Variable(("subfault", "point", "rake"), "m/m", "offset for 1 m of slip"),
+        "rake": GREENS.variables["rake"],
+        **FAULT.variables,
+    },
+)

@@ -1,0 +1,135 @@
+"""The default sampler: jumps of the spline points, then one Hamiltonian move of all the rest."""
+
+import hashlib
+import os
+from typing import Any
+
+import numpy as np
+
+from srcxr.compiled import Array
+from srcxr.inversion.rupture.base import COOLED_AT, SCALE_ESTIMATES, RuptureKernel
+from srcxr.inversion.rupture.dynamics import RuptureDynamics
+from srcxr.inversion.rupture.jumps import jump
+from srcxr.inversion.rupture.metric import Curvature, mean_curvature
+from srcxr.sampling.hamiltonian import adapted_step, leapfrog
+from srcxr.sampling.kernel import Arrays, Defaults, Generators
+
+E = lambda k, d: type(d)(os.environ.get("X_" + k, d))
+_PROPOSALS = E("PROP", 200)  # jumps on each segment in a step
+_ACCEPTANCE = E("ACC", 0.7)
+_DURATION = E("DUR", 2.5)  # of a trajectory, in units where a Gaussian target has a period of 2 pi
+_LEAPS = (4, E("MAXL", 100))
+_ANNEALING_LEAPS = E("AL", 20)
+_JITTER = (0.6, 1.2)
+_HISTORY, _ANCHORS = 8, 64
+_PROBES, _LAST_PROBES = 1000, E("PROBES", 5000)
+
+
+class HamiltonianKernel(RuptureKernel):
+    """A `sampling.kernel.Kernel`. Its step size and mass matrix are the same for all ladders."""
+
+    defaults = Defaults(
+        chains=4, rungs=2, block_size=4, warmup=200, round_steps=5, check_every=25, hottest=1.15
+    )
+    pool_at = (0.0, 0.1, 0.2, *SCALE_ESTIMATES, 0.9, 1.0)
+
+    def shared(self) -> Arrays:
+        size = self.field_map.prior.segments[-1].points.stop
+        return super().shared() | {
+            "anchors": np.empty((0, size)),
+            "anchor_scales": np.ones(len(self.given_scales)),
+            "probes": np.array(_PROBES),
+            "leaps": np.array(_ANNEALING_LEAPS),
+        }
+
+    def start(self, rngs: Generators) -> tuple[Arrays, Arrays]:
+        state = self.first_state(rngs)
+        tuning = {
+            "step": np.full(len(rngs), 0.1),
+            "acceptance": np.full(len(rngs), _ACCEPTANCE),
+            "history": np.repeat(state["value"][:, None], _HISTORY, axis=1),
+        }
+        return state, tuning
+
+    def step(
+        self,
+        state: Arrays,
+        tuning: Arrays,
+        shared: Arrays,
+        beta: Array,
+        rngs: Generators,
+        warmup: float | None,
+    ) -> tuple[Arrays, Arrays]:
+        scales, value = self.scales(shared, warmup), state["value"].copy()
+        for row, fields, own_beta, rng in zip(
+            value, self.field_map.stacked(value), beta, rngs, strict=True
+        ):
+            slope, curvature = self.likelihood.quadratic(fields, scales / own_beta)
+            jump(self.field_map.prior, row, slope, curvature, _PROPOSALS, rng)
+
+        dynamics = RuptureDynamics(
+            self.field_map,
+            self.likelihood,
+            value,
+            scales=scales,
+            beta=beta,
+            curvature=self._curvature(shared),
+            weight=beta * np.mean(shared["anchor_scales"] / scales),
+        )
+        momentum = np.array([rng.standard_normal(dynamics.start.shape[1]) for rng in rngs])
+        step = tuning["step"] * [rng.uniform(*_JITTER) for rng in rngs]
+        path = leapfrog(dynamics, dynamics.start, momentum, step, int(shared["leaps"]))
+        accepted = (np.array([rng.random() for rng in rngs]) < path.acceptance)[:, None]
+        value = np.where(accepted, dynamics.value_at(path.end), value)
+        misfits = np.where(accepted, dynamics.misfits[-1], dynamics.misfits[0])
+
+        tuning["acceptance"] += 0.02 * (path.acceptance - tuning["acceptance"])
+        if warmup is not None:
+            gain = 0.5 if warmup < SCALE_ESTIMATES[-1] else 0.25
+            step = adapted_step(tuning["step"], path.acceptance, target=_ACCEPTANCE, gain=gain)
+            tuning["step"] = np.minimum(step, 1.0)
+            tuning["history"] = np.concatenate([value[:, None], tuning["history"][:, :-1]], axis=1)
+        return self.state_of(value, misfits, scales), tuning
+
+    def pool(
+        self,
+        state: Arrays,
+        tuning: Arrays,
+        shared: Arrays,
+        beta: Array,
+        rung: Array,
+        warmup: float,
+        rng: np.random.Generator,
+    ) -> tuple[Arrays, Arrays, Arrays]:
+        recent = tuning["history"][rung == 0].reshape(-1, state["value"].shape[1])
+        recent = recent[rng.permutation(len(recent))[:_ANCHORS]]
+        if warmup in SCALE_ESTIMATES:
+            shared = shared | {"scale": self.estimated_scales(recent, shared, rng)}
+        scales = self.scales(shared, warmup)
+        if warmup <= SCALE_ESTIMATES[-1]:
+            probes = _LAST_PROBES if warmup == SCALE_ESTIMATES[-1] else _PROBES
+            shared = shared | {
+                "anchors": recent,
+                "anchor_scales": scales,
+                "probes": np.array(probes),
+            }
+        if warmup >= COOLED_AT:
+            for own in np.unique(rung):
+                tuning["step"][rung == own] = np.exp(np.log(tuning["step"][rung == own]).mean())
+            leaps = np.clip(np.ceil(_DURATION / tuning["step"][rung == 0][0]), *_LEAPS)
+            shared = shared | {"leaps": np.array(int(leaps))}
+        return self.state_of(state["value"], state["misfits"], scales), tuning, shared
+
+    def describe(self, shared: Arrays) -> dict[str, Any]:
+        return super().describe(shared) | {"leapfrog_steps": int(shared["leaps"])}
+
+    def _curvature(self, shared: Arrays) -> Curvature:
+        """Each worker forms it from the anchors, which are far smaller to send."""
+        anchors, scales, probes = (shared[name] for name in ("anchors", "anchor_scales", "probes"))
+        key = hashlib.sha256(anchors.tobytes() + scales.tobytes() + probes.tobytes()).digest()
+        if key not in self._cache:
+            self._cache.clear()
+            self._cache[key] = mean_curvature(
+                self.field_map, self.likelihood, anchors, scales, int(probes)
+            )
+        return self._cache[key]

@@ -1,0 +1,184 @@
+"""From data, Green's functions and a rough description of the source to a rupture posterior."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from srcxr.compiled import Array
+from srcxr.errors import InputError, require_choice
+from srcxr.geometry.fault import attach_fault, fault_of
+from srcxr.geometry.frame import frame_attrs, shared_origin
+from srcxr.inversion.rupture.fields import FieldMap
+from srcxr.inversion.rupture.hamiltonian import HamiltonianKernel
+from srcxr.inversion.rupture.likelihood import Likelihood, Term
+from srcxr.inversion.rupture.offset_term import offset_terms
+from srcxr.inversion.rupture.prior import ControlShape, rupture_prior
+from srcxr.inversion.rupture.walk import WalkKernel
+from srcxr.inversion.rupture.waveform_term import WaveformTerm
+from srcxr.sampling.options import RunOptions, check_options
+from srcxr.sampling.tempering import sample
+from srcxr.schema.seismic import GREENS
+
+METHODS: dict[str, type[HamiltonianKernel | WalkKernel]] = {
+    "hamiltonian": HamiltonianKernel,
+    "random-walk": WalkKernel,
+}
+VarianceScale = float | str | Mapping[str, float | str]
+
+
+def invert_rupture(
+    waveforms: xr.Dataset | None = None,
+    greens: xr.Dataset | None = None,
+    covariance: xr.Dataset | None = None,
+    *,
+    magnitude: float,
+    hypocentre: ArrayLike,
+    bounds: Mapping[str, Any] | None = None,
+    control_shape: ControlShape = None,
+    max_spline_points: int = 50,
+    top_edge: str = "held",
+    slip_prior: str = "gaussian",
+    method: str = "hamiltonian",
+    variance_scale: VarianceScale = "auto",
+    offsets: xr.Dataset | None = None,
+    offset_greens: xr.Dataset | None = None,
+    offset_covariance: xr.Dataset | None = None,
+    **run: Unpack[RunOptions],
+) -> xr.Dataset:
+    """Sample the trans-dimensional posterior of a kinematic rupture (Hallo and Gallovič, 2020).
+
+    Parameters
+    ----------
+    waveforms, greens, covariance
+        The records, their Green's functions, which carry the fault, and their errors.
+    magnitude
+        A rough Mw. It scales the slip prior and the default bounds.
+    hypocentre
+        North, east and depth in m. The default nucleation ranges are centred on it.
+    bounds
+        (low, high) for any of ``rupture_velocity`` (m/s), ``rise_time``, ``peak_time``,
+        ``nucleation_time`` (s), ``rake`` (degrees), ``nucleation_along_strike``,
+        ``nucleation_down_dip`` (m from the segment's first top corner) and, under the uniform
+        prior, ``slip`` (m, of the spline points). A segment's name may map to bounds of its own.
+        Equal bounds fix a parameter.
+    control_shape
+        The numbers of control nodes along strike and dip, for all segments or by name.
+    max_spline_points
+        On each segment.
+    top_edge
+        "held" at zero slip, or "free".
+    slip_prior
+        "gaussian", the spline's own prior, or "uniform", the paper's.
+    method
+        "hamiltonian", or the paper's far slower "random-walk".
+    variance_scale
+        The factor on the covariance: a number, or "auto" to estimate it in warm-up. A mapping
+        gives it by data set, with "waveforms" as the records' name.
+    offsets, offset_greens, offset_covariance
+        Static offsets on the same fault, beside the waveforms or alone. Alone they say nothing of
+        the timing, which then follows its prior.
+    **run
+        ``store``, ``client``, ``workers``, ``seed``, ``time_limit``, ``chains``, ``steps``,
+        ``warmup``, ``rungs``, ``block_size`` and ``progress``. By default the run goes on until it
+        has converged or an hour has passed.
+
+    Returns
+    -------
+    Dataset
+        ``value (chain, step, parameter)``, with NaN for spline points that a draw lacks.
+        `rupture_fields` turns it into slip and timing on the subfaults.
+    """
+    check_options(run)
+    require_choice("method", method, METHODS)
+    groups = _given(data=waveforms, greens=greens, covariance=covariance) | _given(
+        offsets=offsets, offset_greens=offset_greens, offset_covariance=offset_covariance
+    )
+    fault = _common_fault(groups)
+    origin = shared_origin(**groups)
+    prior = rupture_prior(
+        fault,
+        magnitude=magnitude,
+        hypocentre=hypocentre,
+        bounds=bounds,
+        control_shape=control_shape,
+        max_spline_points=max_spline_points,
+        top_edge=top_edge,
+        slip_prior=slip_prior,
+    )
+    kernel = rupture_kernel(groups, fault, FieldMap(prior), method, variance_scale)
+    scales = {
+        term.name: "auto" if np.isnan(scale) else float(scale)
+        for term, scale in zip(kernel.likelihood.terms, kernel.given_scales, strict=True)
+    }
+    template = attach_fault(prior.parameters, fault).assign_attrs(
+        kind="rupture",
+        prior=prior.to_dict(),
+        settings={"method": method, "variance_scale": scales},
+        **frame_attrs(origin),
+    )
+    if waveforms is not None and "origin_time" in waveforms.attrs:
+        template.attrs["origin_time"] = waveforms.attrs["origin_time"]
+    return sample(kernel, template=template, groups=groups, defaults=kernel.defaults, **run)
+
+
+def rupture_kernel(
+    groups: Mapping[str, xr.Dataset],
+    fault: xr.Dataset,
+    field_map: FieldMap,
+    method: str = "hamiltonian",
+    variance_scale: VarianceScale = "auto",
+) -> HamiltonianKernel | WalkKernel:
+    """The sampler for inputs that are named as the groups of a stored run."""
+    terms: list[Term] = []
+    if "data" in groups:
+        terms.append(
+            WaveformTerm(groups["data"], groups["greens"], groups["covariance"], field_map)
+        )
+    if "offsets" in groups:
+        terms += offset_terms(
+            groups["offsets"], groups["offset_greens"], groups["offset_covariance"]
+        )
+    names = [term.name for term in terms]
+    if len(set(names)) < len(names):
+        raise InputError("offsets: a data set is named 'waveforms'. Give it another name.")
+    if silent := [term.name for term in terms if not term.energy > 0]:
+        raise InputError(f"The data set {silent[0]!r} is zero throughout. Leave it out.")
+    scales = _scales(variance_scale, names)
+    return METHODS[method](
+        field_map, Likelihood(terms), scales, fault["area"].values, fault["rigidity"].values
+    )
+
+
+def _given(**group: xr.Dataset | None) -> dict[str, xr.Dataset]:
+    """The three Datasets of one kind of data, or none of them."""
+    given = {name: dataset for name, dataset in group.items() if dataset is not None}
+    if given and len(given) < len(group):
+        names = ["waveforms" if name == "data" else name for name in group]
+        raise InputError(f"{names[0]}, {names[1]} and {names[2]} go together. Give all three.")
+    return given
+
+
+def _common_fault(groups: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    if "greens" in groups:
+        GREENS.require(groups["greens"], "greens")
+    faults = [fault_of(groups[name]) for name in ("greens", "offset_greens") if name in groups]
+    if not faults:
+        raise InputError("There are no data. Give waveforms, offsets or both.")
+    first, last = faults[0]["corners"].values, faults[-1]["corners"].values
+    if first.shape != last.shape or not np.allclose(first, last, rtol=0, atol=1.0):
+        raise InputError("greens and offset_greens are for different faults. Compute both for one.")
+    return faults[0]
+
+
+def _scales(given: VarianceScale, names: list[str]) -> Array:
+    by_name = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
+    for name, scale in by_name.items():
+        require_choice("A key of variance_scale", name, names)
+        if scale != "auto" and not (isinstance(scale, Real) and 0 < float(scale) < np.inf):
+            raise InputError(f"variance_scale is {scale!r}; give a positive number or 'auto'.")
+    scales = [by_name.get(name, "auto") for name in names]
+    return np.array([np.nan if scale == "auto" else scale for scale in scales], float)

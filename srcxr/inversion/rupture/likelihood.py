@@ -1,0 +1,81 @@
+"""The Gaussian likelihood of one or more data sets, each with a variance scale of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from srcxr.compiled import Array
+from srcxr.inversion.rupture.kinematics import SLIP
+
+
+class Term(Protocol):
+    """One data set and its forward model, whitened. Fields are (model, field, subfault)."""
+
+    name: str
+    data: Array
+    units: Array
+    """For each entry of ``data``, the station or block whose errors are its own."""
+    energy: float
+    """The whitened data's sum of squares."""
+    unreachable: float
+    """The part of ``energy`` that ``data`` leaves out, since no model can fit it."""
+    count: int
+    log_determinant: float
+
+    def synthetics(self, fields: Array) -> Array:
+        """Predictions of ``data``, over (model, entry)."""
+
+    def adjoint(self, fields: Array, weights: Array) -> Array:
+        """The derivatives of each model's ``weights . synthetics`` with respect to its fields."""
+
+    def slip_columns(self, fields: Array) -> Array:
+        """One model's synthetics for 1 m of slip on each subfault, over (subfault, entry)."""
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """``scales`` multiply the terms' covariances."""
+
+    terms: Sequence[Term]
+
+    def residuals(self, fields: Array) -> list[Array]:
+        return [term.data - term.synthetics(fields) for term in self.terms]
+
+    def misfits(self, residuals: list[Array]) -> Array:
+        """Sums of squares over (model, term), before any scale."""
+        pairs = zip(self.terms, residuals, strict=True)
+        return np.array([np.vecdot(r, r) + term.unreachable for term, r in pairs]).T
+
+    def gradient(self, fields: Array, residuals: list[Array], scales: Array) -> Array:
+        """Of the log-likelihood with respect to the fields."""
+        parts = zip(self.terms, residuals, scales, strict=True)
+        return np.sum([term.adjoint(fields, r) / scale for term, r, scale in parts], axis=0)
+
+    def log_likelihood(self, misfits: Array, scales: Array) -> Array:
+        constant = sum(
+            term.count * np.log(2 * np.pi * scale) + term.log_determinant
+            for term, scale in zip(self.terms, scales, strict=True)
+        )
+        return -0.5 * (misfits @ (1 / scales) + constant)
+
+    def variance_reductions(self, misfits: Array, scales: Array) -> dict[str, Array]:
+        """In per cent: of all data together and, where there are several, of each data set."""
+        energy = np.array([term.energy for term in self.terms])
+        shares = {"variance_reduction": misfits @ (1 / scales) / (energy @ (1 / scales))}
+        if len(self.terms) > 1:
+            names = [f"variance_reduction_{term.name}" for term in self.terms]
+            shares |= dict(zip(names, (misfits / energy).T, strict=True))
+        return {name: 100 * (1 - share) for name, share in shares.items()}
+
+    def quadratic(self, fields: Array, scales: Array) -> tuple[Array, Array]:
+        """g and H of one model: changing its slip by d adds g.d - d.H d / 2 to the log-likelihood."""
+        count = fields.shape[1]
+        slope, curvature = np.zeros(count), np.zeros((count, count), np.float32)
+        for term, scale in zip(self.terms, scales.tolist(), strict=True):
+            columns = term.slip_columns(fields)
+            residual = term.data - fields[SLIP].astype(np.float32) @ columns
+            slope += columns @ residual.astype(np.float32) / scale
+            curvature += columns @ columns.T / scale
+        return slope, curvature

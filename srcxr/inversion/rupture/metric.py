@@ -1,0 +1,116 @@
+"""The Hamiltonian moves' mass matrix: the prior's curvature plus a frozen Gauss-Newton one.
+
+Kinematic parameters are mapped to standard normal ones, so that their bounds need no reflection.
+The likelihood's curvature in those and in the unclipped slip is averaged over anchor models from
+warm-up. It is then projected on the spline points of the moment, which a move holds fixed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from srcxr.compiled import Array
+from srcxr.inversion.rupture.fields import FieldMap
+from srcxr.inversion.rupture.kinematics import SLIP
+from srcxr.inversion.rupture.likelihood import Likelihood
+
+_BATCH = 8
+_LATENT_LIMIT = 7.0  # beyond this a bounded value no longer tells its latent one
+
+
+def to_bounded(latent: Array, lower: Array, width: Array) -> tuple[Array, Array]:
+    """The uniform value of a standard normal one, and the derivative of that map."""
+    slope = np.exp(-0.5 * latent * latent) * (width / np.sqrt(2 * np.pi))
+    return lower + width * special.ndtr(latent), slope
+
+
+def to_latent(value: Array, lower: Array, width: Array) -> Array:
+    """The inverse of `to_bounded`. A parameter that is fixed gives 0."""
+    share = np.divide(value - lower, width, out=np.full(value.shape, 0.5), where=width > 0)
+    return np.clip(special.ndtri(np.clip(share, 0, 1)), -_LATENT_LIMIT, _LATENT_LIMIT)
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """The likelihood's mean curvature, with its kinematic block diagonalised."""
+
+    directions: Array
+    """Orthonormal rows over the latent kinematic parameters."""
+    stiffness: Array
+    coupling: Array
+    """Over (subfault, direction)."""
+    slip: Array
+
+
+def mean_curvature(
+    field_map: FieldMap, likelihood: Likelihood, anchors: Array, scales: Array, probes: int
+) -> Curvature:
+    """Estimate J.T J as the covariance of J.T z, for white noise z at each anchor in turn."""
+    prior, rng = field_map.prior, np.random.default_rng(0)
+    count = prior.n_kinematic
+    batches = np.split(anchors, range(_BATCH, len(anchors), _BATCH))
+    repeats = -(-probes // len(anchors))
+    total = np.zeros((count + prior.n_subfaults,) * 2, np.float32)
+    for batch in batches:
+        fields, tape = field_map.kinematics(batch)
+        fields[:, SLIP] = np.maximum(field_map.unclipped(batch), 0.0)
+        latent = to_latent(batch[:, :count], *prior.kinematic_range)
+        slope = to_bounded(latent, *prior.kinematic_range)[1]
+        rows = np.empty((repeats, len(batch), len(total)), np.float32)
+        for row in rows:
+            noise = [
+                np.sqrt(12 * scale) * (rng.random((len(batch), len(term.data))) - 0.5)
+                for term, scale in zip(likelihood.terms, scales, strict=True)
+            ]
+            d_fields = likelihood.gradient(fields, noise, scales)
+            row[:, :count] = field_map.kinematics.adjoint(tape, d_fields) * slope
+            row[:, count:] = d_fields[:, SLIP] * (fields[:, SLIP] > 0)
+        rows = rows.reshape(-1, len(total))
+        total += rows.T @ rows
+    total /= repeats * len(anchors)
+    stiffness, vectors = np.linalg.eigh(total[:count, :count].astype(float))
+    return Curvature(
+        np.ascontiguousarray(vectors.T, np.float32),
+        np.maximum(stiffness, 0.0),
+        total[count:, :count] @ vectors,
+        total[count:, count:].astype(float),
+    )
+
+
+class Metric:
+    """A factor T of the inverse mass matrix, for each replica of a batch.
+
+    Positions are the latent kinematics followed by whitened amplitudes. ``basis`` (replica,
+    amplitude, subfault) is the field of each, and ``weight`` multiplies the curvature.
+    """
+
+    def __init__(self, curvature: Curvature, basis: Array, weight: Array) -> None:
+        self._directions, self._count = curvature.directions, len(curvature.stiffness)
+        weight = weight[:, None]
+        softness = 1 / (1 + weight * curvature.stiffness)
+        coupling = weight[..., None] * (basis @ curvature.coupling)
+        # The kinematics follow the amplitudes as far as the data tie them together.
+        follow = coupling * softness[:, None]
+        mass = weight[..., None] * (basis @ curvature.slip @ basis.mT) - follow @ coupling.mT
+        stiffness, vectors = np.linalg.eigh(mass)
+        factor = (vectors / np.sqrt(1 + np.maximum(stiffness, 0.0))[:, None]).mT
+        self._spread = np.sqrt(softness)
+        self._amplitudes = np.concatenate([-factor @ follow, factor], axis=2).astype(np.float32)
+
+    def velocity(self, momentum: Array) -> Array:
+        """T momentum."""
+        count = self._count
+        change = (momentum[:, None, count:].astype(np.float32) @ self._amplitudes)[:, 0]
+        change[:, :count] += self._spread * momentum[:, :count]
+        change[:, :count] = change[:, :count] @ self._directions
+        return change
+
+    def force(self, gradient: Array) -> Array:
+        """T.T gradient."""
+        count, turned = self._count, gradient.astype(np.float32)
+        turned[:, :count] = turned[:, :count] @ self._directions.T
+        force = np.empty_like(gradient)
+        force[:, :count] = self._spread * turned[:, :count]
+        force[:, count:] = (self._amplitudes @ turned[..., None])[..., 0]
+        return force

@@ -1,0 +1,103 @@
+"""Whitened static offsets of a batch of ruptures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from srcxr.compiled import Array
+from srcxr.covariance.whitening import whitener
+from srcxr.errors import InputError
+from srcxr.geodesy.dataset import dataset_rows, require_offsets
+from srcxr.inversion.rupture.kinematics import RAKE, SLIP
+from srcxr.schema.seismic import OFFSET_GREENS
+
+_HALVINGS = 4  # so a data set has at most 16 spatial blocks
+
+
+@dataclass(frozen=True)
+class OffsetTerm:
+    """One geodetic data set's part of the likelihood; see `likelihood.Term`."""
+
+    name: str
+    data: Array
+    units: Array
+    responses: Array
+    """Whitened, over (rake 0 | 90, subfault, point)."""
+    log_determinant: float
+    unreachable: float = 0.0
+
+    @property
+    def energy(self) -> float:
+        return float(self.data @ self.data)
+
+    @property
+    def count(self) -> int:
+        return len(self.data)
+
+    def synthetics(self, fields: Array) -> Array:
+        return ((fields[:, SLIP] * _direction(fields)) @ self.responses).sum(axis=0)
+
+    def adjoint(self, fields: Array, weights: Array) -> Array:
+        (cos, sin), (along, up) = _direction(fields), weights @ self.responses.mT
+        d_fields = np.zeros_like(fields)
+        d_fields[:, SLIP] = cos * along + sin * up
+        d_fields[:, RAKE] = np.radians(fields[:, SLIP] * (cos * up - sin * along))
+        return d_fields
+
+    def slip_columns(self, fields: Array) -> Array:
+        return np.einsum("rs,rsp->sp", _direction(fields), self.responses).astype(np.float32)
+
+
+def offset_terms(
+    offsets: xr.Dataset, greens: xr.Dataset, covariance: xr.Dataset
+) -> list[OffsetTerm]:
+    """One term for each data set. Errors that data sets share are whitened across them."""
+    require_offsets(offsets)
+    responses = _matching(OFFSET_GREENS.require(greens, "offset_greens"), offsets)
+    whitening = whitener(covariance, offsets)
+    data, white = whitening.apply(offsets["offset"].values), whitening.apply(responses)
+    places = np.column_stack([offsets["north"].values, offsets["east"].values])
+    rows = dataset_rows(offsets)
+    return [
+        OffsetTerm(
+            name,
+            data[own],
+            _spatial_blocks(places[own]),
+            np.ascontiguousarray(white[..., own]),
+            whitening.log_determinant / len(rows),
+        )
+        for name, own in rows.items()
+    ]
+
+
+def _matching(greens: xr.Dataset, offsets: xr.Dataset) -> Array:
+    cure = "Compute them with static_greens for these offsets."
+    points = offsets["point"].values
+    if not np.isin(points, greens["point"].values).all():
+        raise InputError(f"offset_greens lack some of the offsets' points. {cure}")
+    matched = greens.sel(point=points, rake=[0, 90])
+    for name, own in (("point_north", "north"), ("point_east", "east"), ("look", "look")):
+        if name in matched and not np.allclose(
+            matched[name].values, offsets[own].values, atol=1e-3
+        ):
+            raise InputError(f"offset_greens and offsets differ in {own}. {cure}")
+    return matched["offset_greens"].transpose("rake", "subfault", "point").values
+
+
+def _direction(fields: Array) -> Array:
+    rake = np.radians(fields[..., RAKE, :])
+    return np.array([np.cos(rake), np.sin(rake)])
+
+
+def _spatial_blocks(places: Array) -> Array:
+    """Halve the points again and again across their longer extent. A site stays whole."""
+    block = np.zeros(len(places), int)
+    for _ in range(_HALVINGS):
+        beyond = np.zeros(len(places), bool)
+        for label in np.unique(block):
+            own = places[block == label]
+            along = own[:, np.ptp(own, axis=0).argmax()]
+            beyond[block == label] = along > np.median(along)
+        block = 2 * block + beyond
+    return block

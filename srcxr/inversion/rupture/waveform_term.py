@@ -1,0 +1,242 @@
+"""Whitened waveforms of a batch of ruptures, in the frequency domain and in single precision.
+
+For each frequency one product takes the subfaults' spectra to the traces'. For each trace one
+real matrix then does the inverse transform, the cut to the window and the whitening, into the few
+directions that band-limited synthetics can reach. What the data hold outside those directions is
+a constant of the misfit.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from srcxr.compiled import Array
+from srcxr.covariance.dataset import data_vector
+from srcxr.covariance.whitening import Whitener, whitener
+from srcxr.errors import InputError
+from srcxr.inversion.rupture import products, spectra, window
+from srcxr.inversion.rupture.fields import FieldMap
+from srcxr.inversion.rupture.kinematics import PEAK_TIME, RAKE, RISE_TIME, RUPTURE_TIME, SLIP
+from srcxr.inversion.rupture.lanes import LANES, aligned_zeros
+from srcxr.inversion.rupture.predict import convolve, matching_greens
+from srcxr.source.yoffe import yoffe_duration
+from srcxr.waveforms.dataset import sample_interval
+
+_AT_ONCE = 2 * products.MODELS  # more would push the sources' spectra out of the cache
+_RANK_TOLERANCE = 5e-4
+_SCRATCH = ("_tiles", "_transposed", "_analysis", "_buffers")
+
+
+class WaveformTerm:
+    """The waveforms' part of the likelihood; see `likelihood.Term`."""
+
+    name = "waveforms"
+
+    def __init__(
+        self,
+        waveforms: xr.Dataset,
+        greens: xr.Dataset,
+        covariance: xr.Dataset,
+        field_map: FieldMap,
+        *,
+        frequency: Array | None = None,
+    ) -> None:
+        whitening, observed = whitener(covariance, waveforms), data_vector(waveforms)
+        used = waveforms["waveform"].transpose("station", "component", ...).notnull().any("time")
+        time, step = waveforms["time"].values, sample_interval(waveforms)
+        responses, lags = _responses(
+            matching_greens(greens, waveforms), used.values, time, field_map
+        )
+        long_time, inside, traces = _trial_traces(responses, lags, time, step, field_map)
+        if frequency is None:
+            frequency, _ = window.choose_frequencies(
+                traces, long_time, inside, lambda x: whitening.apply(x.reshape(len(x), -1))
+            )
+        self.frequency = frequency
+        self._words, scale = _packed_spectra(responses, lags, frequency)
+        bounds = [segment.bounds for segment in field_map.prior.segments]
+        rise, peak = (np.array([own[key] for own in bounds]) for key in ("rise_time", "peak_time"))
+        self._tables = spectra.yoffe_tables(
+            frequency, (rise.min(), rise.max()), (peak.min(), peak.max())
+        )
+
+        white = whitening.apply(observed)
+        matrices = _real_rows(step * scale[..., None] * window.synthesis(frequency, time))
+        per_trace = _trace_whitening(whitening, len(time))
+        self._late_whitening = None if per_trace is not None else whitening
+        self.data = white
+        if per_trace is not None:
+            basis = _reachable(traces, long_time, frequency, time, per_trace)
+            matrices = matrices @ per_trace.mT @ basis
+            self.data = (white.reshape(len(basis), 1, -1) @ basis).ravel()
+        self._synthesis = matrices.astype(np.float32)
+        self.units = np.repeat(np.nonzero(used.values)[0], matrices.shape[2])
+        self.energy = float(white @ white)
+        self.unreachable = max(self.energy - float(self.data @ self.data), 0.0)
+        self.count, self.log_determinant = len(white), whitening.log_determinant
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy lays out its own aligned arrays.
+        return {key: value for key, value in vars(self).items() if key not in _SCRATCH}
+
+    def synthetics(self, fields: Array) -> Array:
+        out = np.empty((len(fields), len(self._synthesis), self._synthesis.shape[2]))
+        for batch, sources, traces in self._batches(fields):
+            part = fields[batch]
+            spectra.source_spectra(self._tables, part, _direction(part), sources)
+            products.multiply(self._tiles, sources.transpose(1, 2, 0, 3, 4), traces)
+            rows = traces.reshape(*traces.shape[:2], -1)[: len(self._synthesis), : len(part)]
+            out[batch] = (rows @ self._synthesis).transpose(1, 0, 2)
+        return self._whitened(out.reshape(len(fields), -1))
+
+    def adjoint(self, fields: Array, weights: Array) -> Array:
+        if self._late_whitening is not None:
+            weights = self._late_whitening.apply_transpose(weights)
+        weights = weights.astype(np.float32).reshape(len(fields), len(self._synthesis), -1)
+        d_fields = np.empty_like(fields)
+        for batch, pulls, traces in self._batches(fields):
+            part = fields[batch]
+            rows = traces.reshape(*traces.shape[:2], -1)[: len(self._synthesis), : len(part)]
+            np.matmul(weights[batch].transpose(1, 0, 2), self._analysis, out=rows)
+            products.multiply(self._transposed, traces, pulls.transpose(1, 2, 0, 3, 4))
+            spectra.field_derivatives(self._tables, part, _direction(part), pulls, d_fields[batch])
+        return d_fields
+
+    def slip_columns(self, fields: Array) -> Array:
+        unit = fields[None].copy()
+        unit[0, SLIP] = 1.0
+        (traces, width, rank), count = self._synthesis.shape, fields.shape[1]
+        sources = aligned_zeros((len(self._tiles), 2 * count, 1, 2, LANES))
+        spectra.source_spectra(self._tables, unit, _direction(unit), sources)
+        columns = np.empty((count, traces, rank), np.float32)
+        spectrum = aligned_zeros((products.ROWS, count, width))
+        for tile, first in enumerate(range(0, traces, products.ROWS)):
+            spectra.subfault_spectra(self._tiles, tile, sources, spectrum)
+            rows = slice(first, first + products.ROWS)
+            matrices = self._synthesis[rows]
+            np.matmul(spectrum[: len(matrices)], matrices, out=columns[:, rows].transpose(1, 0, 2))
+        return self._whitened(columns.reshape(count, -1)).astype(np.float32, copy=False)
+
+    def _whitened(self, vectors: Array) -> Array:
+        return vectors if self._late_whitening is None else self._late_whitening.apply(vectors)
+
+    def _batches(self, fields: Array) -> Iterator[tuple[slice, Array, Array]]:
+        """Slices of the models, each with buffers for the sources' and the traces' spectra."""
+        for first in range(0, len(fields), _AT_ONCE):
+            count = min(len(fields) - first, _AT_ONCE)
+            yield slice(first, first + count), *self._buffers[(count - 1) // products.MODELS]
+
+    @cached_property
+    def _buffers(self) -> list[tuple[Array, Array]]:
+        groups = len(self._tiles)
+        traces, columns = (products.ROWS * t.shape[1] for t in (self._tiles, self._transposed))
+        return [
+            (
+                aligned_zeros((groups, columns, models, 2, LANES)),
+                aligned_zeros((traces, models, groups, 2, LANES)),
+            )
+            for models in range(products.MODELS, _AT_ONCE + 1, products.MODELS)
+        ]
+
+    @cached_property
+    def _tiles(self) -> Array:
+        return products.tiled(self._words)
+
+    @cached_property
+    def _transposed(self) -> Array:
+        return products.tiled(self._words.transpose(1, 0, 2))
+
+    @cached_property
+    def _analysis(self) -> Array:
+        """The synthesis transposed, and conjugated so that the packed matrices need not be."""
+        signs = np.tile(np.repeat(np.float32([1, -1]), LANES), len(self._tiles))
+        return np.ascontiguousarray(self._synthesis.mT * signs)
+
+
+def _direction(fields: Array) -> Array:
+    rake = np.radians(fields[:, RAKE], dtype=np.float32)
+    direction = np.empty((len(fields), 2, fields.shape[2]), np.float32)
+    np.cos(rake, out=direction[:, 0])
+    np.sin(rake, out=direction[:, 1])
+    return direction
+
+
+def _responses(
+    greens: xr.Dataset, used: Array, time: Array, field_map: FieldMap
+) -> tuple[Array, Array]:
+    """The tapered Green's functions of the traces in use, (trace, subfault, rake, lag)."""
+    lags = greens["time"].values
+    last_needed = time[-1] - window.earliest_times(field_map.prior)
+    if lags[-1] < last_needed.max() - 1e-6:
+        raise InputError(
+            f"greens end at a lag of {lags[-1]:g} s, but the records and the earliest nucleation "
+            f"need {last_needed.max():g} s. Compute them with like=waveforms and "
+            f"earliest={field_map.prior.earliest:g}."
+        )
+    responses = greens["greens"].transpose("station", "component", "subfault", "rake", "time")
+    values = responses.values[used]
+    if not np.isfinite(values).all():
+        raise InputError("greens hold NaN for a trace that is in use. Compute them again.")
+    values *= window.lag_taper(lags, last_needed)[:, None].astype(values.dtype)
+    return values, lags
+
+
+def _trial_traces(
+    responses: Array, lags: Array, time: Array, step: float, field_map: FieldMap
+) -> tuple[Array, slice, Array]:
+    """Times that hold all motion, the records' part of them, and the trial ruptures' traces."""
+    trials = window.trial_ruptures(field_map)
+    ends = trials[:, RUPTURE_TIME] + yoffe_duration(trials[:, RISE_TIME], trials[:, PEAK_TIME])
+    before = max(int((time[0] - lags[0] - field_map.prior.earliest) / step) + 1, 0)
+    after = max(int((lags[-1] + ends.max() - time[-1]) / step) + 1, 0)
+    long_time = time[0] + step * np.arange(-before, len(time) + after)
+    traces = convolve(responses, lags, trials, long_time)
+    return long_time, slice(before, before + len(time)), traces
+
+
+def _packed_spectra(responses: Array, lags: Array, frequency: Array) -> tuple[Array, Array]:
+    """Packed (trace, subfault x rake, frequency), and the scale (trace, frequency) of each row."""
+    transform = np.exp(-2j * np.pi * lags[:, None] * frequency).view(float)
+    words = np.empty((len(responses), 2 * responses.shape[1], len(frequency)), np.int32)
+    scale = np.empty((len(responses), len(frequency)))
+    for trace, response in enumerate(responses):
+        spectrum = (response.reshape(-1, len(lags)) @ transform).view(complex)
+        scale[trace] = np.abs(spectrum).max(axis=0) / products.LARGEST_ENTRY
+        words[trace] = products.pack(spectrum / np.where(scale[trace] > 0, scale[trace], 1.0))
+    return words, scale
+
+
+def _real_rows(matrices: Array) -> Array:
+    """Complex (..., frequency, time) as real rows in the order group, real | imaginary, lane."""
+    *leading, _, count = matrices.shape
+    grouped = matrices.reshape(*leading, -1, LANES, count)
+    return np.stack([grouped.real, -grouped.imag], axis=-3).reshape(*leading, -1, count)
+
+
+def _trace_whitening(whitening: Whitener, samples: int) -> Array | None:
+    """W of each trace, if no error is shared between traces."""
+    traces = [indices[0] // samples for indices, _ in whitening.blocks]
+    apart = all(at[-1] // samples == t for (at, _), t in zip(whitening.blocks, traces, strict=True))
+    if len(whitening.shrink) or not apart:
+        return None
+    matrices = np.zeros((max(traces) + 1, samples, samples))
+    for trace, (indices, matrix) in zip(traces, whitening.blocks, strict=True):
+        matrices[trace][np.ix_(indices % samples, indices % samples)] = matrix
+    return matrices
+
+
+def _reachable(
+    traces: Array, long_time: Array, frequency: Array, time: Array, whitening: Array
+) -> Array:
+    """Orthonormal bases (trace, time, rank) for whitened traces with the trials' spectra."""
+    amplitude = np.abs(traces @ np.exp(-2j * np.pi * long_time[:, None] * frequency))
+    amplitude /= np.maximum(np.linalg.norm(amplitude, axis=(1, 2), keepdims=True), 1e-300)
+    rows = _real_rows(amplitude.max(axis=0)[..., None] * window.synthesis(frequency, time))
+    rows = rows @ whitening.mT
+    energy, vectors = np.linalg.eigh(rows.mT @ rows)
+    lost = np.cumsum(energy.sum(axis=0))
+    rank = max(int((lost > _RANK_TOLERANCE**2 * lost[-1]).sum()), 1)
+    return vectors[..., -rank:]

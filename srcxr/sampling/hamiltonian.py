@@ -1,0 +1,54 @@
+"""One Hamiltonian move for a batch of replicas, and the adaptation of its step."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from srcxr.compiled import Array
+
+_DIVERGED = 1e4  # error in the energy
+
+
+class Dynamics(Protocol):
+    """A target in coordinates where the mass matrix is the identity. Rows are replicas."""
+
+    def potential(self, position: Array) -> tuple[Array, Array]:
+        """Minus the log density, and its gradient with respect to those coordinates."""
+
+    def velocity(self, momentum: Array) -> Array:
+        """The change of ``position`` for each unit of time. It is linear in the momentum."""
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    end: Array
+    acceptance: Array
+    """The probability with which each end may replace its start."""
+
+
+def leapfrog(
+    dynamics: Dynamics, start: Array, momentum: Array, step: Array, leaps: int
+) -> Trajectory:
+    """Follow each replica for ``leaps`` steps of its own size. The end is evaluated last."""
+    step, position = step[:, None], start.copy()
+    potential, gradient = dynamics.potential(position)
+    energy = potential + np.vecdot(momentum, momentum) / 2
+    momentum = momentum - step / 2 * gradient
+    lost = np.zeros(len(start), bool)
+    for leap in range(leaps):
+        # A diverging replica is put back and held still, so that its numbers stay finite.
+        lost |= ~(potential + np.vecdot(momentum, momentum) / 2 - energy < _DIVERGED)
+        if lost.any():
+            position[lost], momentum[lost] = start[lost], 0.0
+        position += dynamics.velocity(step * momentum)
+        potential, gradient = dynamics.potential(position)
+        momentum -= (step if leap < leaps - 1 else step / 2) * gradient
+    gain = energy - potential - np.vecdot(momentum, momentum) / 2
+    usable = ~lost & np.isfinite(gain)
+    return Trajectory(position, np.where(usable, np.exp(np.minimum(gain, 0.0)), 0.0))
+
+
+def adapted_step(step: Array, acceptance: Array, *, target: float, gain: float) -> Array:
+    """Lengthen steps that are accepted more often than the target, and shorten the others."""
+    return step * np.exp(gain * (acceptance - target))
