@@ -11,10 +11,11 @@ from srcxr.io.table_units import UNIT_KEYS, key
 from srcxr.io.table_values import is_number
 
 MAX_COLUMNS = 10_000
+_LONGEST_LINE = 50 * MAX_COLUMNS
 _HEADER_SEARCH_LINES = 200
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|!+|//)")  # not a spreadsheet's #REF!
-_TRAILING_COMMENT = re.compile(r"\s+[#!]\s[^\"]*$")
+_TRAILING_COMMENT = re.compile(r"\s[#!]\s")
 # A line in which a quoted cell runs on over up to five more, as a spreadsheet's remarks do.
 _QUOTED_BREAK = re.compile(
     r'^(?![#%!])(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+(?<![^,;\t\n])'
@@ -52,11 +53,11 @@ def split_table(
     if found is None:
         return None
     start, separator, header = found
-    body = [
-        (number, _TRAILING_COMMENT.sub("", line) if "#" in line or "!" in line else line)
-        for number, line in lines[start:]
-        if not _COMMENT.match(line)
-    ]
+    body = [(n, _without_remark(line)) for n, line in lines[start:] if not _COMMENT.match(line)]
+    if long := next((n for n, line in body if len(line) > _LONGEST_LINE), None):
+        raise InputError(
+            f"{path}, line {long} is too long for a table. Give each row its own line."
+        )
     if len(body) > max_rows + 1:
         raise _too_many_rows(path, max_rows)
     rows = [(number, _split(line, separator)) for number, line in body]
@@ -76,6 +77,11 @@ def split_table(
 def _on_one_line(match: re.Match[str]) -> str:
     """The breaks move to the end, so that later lines keep their numbers."""
     return match[0].replace("\n", " ") + "\n" * match[0].count("\n")
+
+
+def _without_remark(line: str) -> str:
+    remark = _TRAILING_COMMENT.search(line, line.rfind('"') + 1)
+    return line[: remark.start()] if remark else line
 
 
 def _too_many_rows(path: str, max_rows: int) -> InputError:
@@ -112,7 +118,7 @@ def _find_header(
     for index, (_, line) in enumerate(islice(lines, _HEADER_SEARCH_LINES)):
         comment = _COMMENT.match(line)
         bare = line[comment.end() :] if comment else line
-        if len(bare) > 100 * MAX_COLUMNS:
+        if len(bare) > _LONGEST_LINE:
             continue
         for separator in _SEPARATORS:
             cells = _split_header(bare, separator)
@@ -128,7 +134,7 @@ def _find_header(
 def _find_first_row(lines: list[Line], names: Sequence[str]) -> tuple[int, str, list[str]] | None:
     """With the names given, the table starts at the first line that holds as many values."""
     for index, (_, line) in enumerate(islice(lines, _HEADER_SEARCH_LINES)):
-        if _COMMENT.match(line):
+        if _COMMENT.match(line) or len(line) > _LONGEST_LINE:
             continue
         splits = {each: _split(line, each) for each in (";", "\t", "|", ",", " ")}
         for exact in (True, False):

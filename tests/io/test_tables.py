@@ -79,6 +79,7 @@ def test_every_way_of_saving_gives_the_same_values(tmp_path, form):
         ("station,north_km,vp_m_s\n", "no rows"),
         (b"PK\x03\x04....", "spreadsheet"),
         (b"", "empty"),
+        pytest.param(CLEAN + "1," * 10**6, "line 5 is too long", id="endless row"),
     ],
 )
 def test_doubt_is_refused_with_its_place(tmp_path, content, message):
