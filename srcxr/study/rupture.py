@@ -36,7 +36,7 @@ from srcxr.study.stress import Stress, with_stress
 class RuptureStudy(Study):
     """Slip and its timing on planar segments, from waveforms, offsets or both."""
 
-    worker_modules: ClassVar[tuple[str, ...]] = ("srcxr.greens", "srcxr.inversion.rupture.fields")
+    worker_modules: ClassVar[tuple[str, ...]] = ("srcxr.greens", "srcxr.inversion.rupture.invert")
 
     event: RuptureEvent
     medium: Medium

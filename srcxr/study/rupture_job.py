@@ -94,7 +94,7 @@ class RuptureJob:
     options: dict[str, Any]
 
     def invert(self, run: RunOptions) -> xr.Dataset:
-        from srcxr.inversion.rupture import invert_rupture
+        from srcxr.inversion.rupture.invert import invert_rupture
 
         started = time.monotonic()
         seismic, geodetic = self._seismic(run), self._geodetic(run)
