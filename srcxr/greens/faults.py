@@ -73,7 +73,7 @@ def compute_greens(
     transform = plan_transform(like, last * dt)
     lags = dt * np.arange(-transform.lead_samples(dt), last + 1)
     shape = (len(tensors), stations.sizes["station"], len(RAKES), len(COMPONENTS), lags.size)
-    _require_memory(shape)
+    require_memory(shape)
 
     def compute() -> Array:
         arguments = [(piece, transform, tensors[piece.points], lags) for piece in pieces]
@@ -151,7 +151,8 @@ def _inputs(pieces: list[Piece], transform: Transform) -> Iterator[Array]:
         yield from (*geometry, np.array(medium))
 
 
-def _require_memory(shape: tuple[int, ...]) -> None:
+def require_memory(shape: tuple[int, ...]) -> None:
+    """Refuse Green's functions that would not fit in memory."""
     needed, present = 8.0 * np.prod(shape, dtype=float), psutil.virtual_memory().total
     if needed > present:
         raise InputError(

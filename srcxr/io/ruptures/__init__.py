@@ -1,0 +1,1 @@
+"""Finite-fault models in the formats that other programs use."""
