@@ -50,44 +50,27 @@ def quadtree(
     """
     name = SCENE.require(scene, "scene").attrs.get("name", "insar")
     positions = positions_of(scene)
-    extent = 1.0001 * max(float(np.ptp(positions, axis=0).max()), 1.0)
-    smallest = min(extent / 128, max_size or np.inf) if min_size is None else min_size
-    largest = max(extent / 8, smallest) if max_size is None else max_size
-    if not extent / 2**_MOST_LEVELS <= smallest <= largest:
-        raise InputError(
-            f"{name}: the squares are to be {smallest:g} to {largest:g} m wide in a scene of "
-            f"{extent / 1e3:.3g} km. Give sizes in order, and check their unit."
-        )
+    smallest, top = _sizes(positions, min_size, max_size, name)
     corner = positions.min(axis=0)
     grid = ((positions - corner) // smallest).astype(np.int64)
-    top = int(np.log2(min(largest, max(smallest, 2 * extent)) / smallest) + 1e-9)
     finest, finest_of = np.unique(_keys(grid), return_inverse=True)
     limits = _split_limits(finest, finest_of, scene["offset"].values, top)
     if threshold is None:
         threshold = _threshold_for(finest, limits, max_points, name)
     level = _leaf_levels(limits, threshold)[finest_of]
     low = grid >> level[:, None] << level[:, None]
-    _, first, cell_of, pixels = np.unique(
-        _keys(low), return_index=True, return_inverse=True, return_counts=True
-    )
-    if len(first) > MAX_CORRELATED_POINTS:
+    _, cell_of, pixels = np.unique(_keys(low), return_inverse=True, return_counts=True)
+    if len(pixels) > MAX_CORRELATED_POINTS:
         raise InputError(
-            f"{name}: the quadtree has {len(first):,} squares; the limit is "
+            f"{name}: the quadtree has {len(pixels):,} squares; the limit is "
             f"{MAX_CORRELATED_POINTS:,}. Raise its threshold or its sizes."
         )
     if pixels.max() < min_pixels:
         raise InputError(f"{name}: no square has {min_pixels} pixels. Lower min_pixels.")
-    south_west, size = corner + smallest * low[first], smallest * 2.0 ** level[first]
-    within = (positions - south_west[cell_of]) / size[cell_of, None]
-    part = np.clip((within * _PARTS).astype(int), 0, _PARTS - 1) @ [_PARTS, 1]
-    nodes, counts = _means(cell_of * _PARTS**2 + part, positions, len(first) * _PARTS**2)
-    nodes, weights = (
-        nodes.reshape(len(first), -1, 2),
-        counts.reshape(len(first), -1) / pixels[:, None],
-    )
-    bounds = south_west.repeat(2, axis=1) + size[:, None] * [0, 1, 0, 1]
+    within = ((positions - corner) / smallest - low) / 2.0 ** level[:, None]
+    nodes, weights = _parts(cell_of, within, positions)
     cells = OFFSETS.labels(
-        cell=bounds,
+        cell=corner.repeat(2) + smallest * _occupied(cell_of, grid),
         pixels=pixels,
         node_north=nodes[..., 0],
         node_east=nodes[..., 1],
@@ -104,6 +87,21 @@ def scene_offsets(
     count = SCENE.require(scene, "scene").sizes["pixel"]
     nodes = positions_of(scene)[:, None]
     return _averaged(scene, np.arange(count), nodes, np.ones((count, 1)), noise, ramp)
+
+
+def _sizes(
+    positions: Array, min_size: float | None, max_size: float | None, name: str
+) -> tuple[float, int]:
+    """The side of the finest squares, and how often it doubles up to the largest."""
+    extent = 1.0001 * max(float(np.ptp(positions, axis=0).max()), 1.0)
+    smallest = min(extent / 128, max_size or np.inf) if min_size is None else min_size
+    largest = max(extent / 8, smallest) if max_size is None else max_size
+    if not extent / 2**_MOST_LEVELS <= smallest <= largest:
+        raise InputError(
+            f"{name}: the squares are to be {smallest:g} to {largest:g} m wide in a scene of "
+            f"{extent / 1e3:.3g} km. Give sizes in order, and check their unit."
+        )
+    return smallest, int(np.log2(min(largest, max(smallest, 2 * extent)) / smallest) + 1e-9)
 
 
 def _averaged(
@@ -137,6 +135,23 @@ def _averaged(
         ramp=ramp,
     )
     return offsets.assign_attrs(attrs)
+
+
+def _parts(cell_of: Array, within: Array, positions: Array) -> tuple[Array, Array]:
+    """Centroids (cell, part, 2) and shares (cell, part), from places 0 to 1 within the cells."""
+    count = cell_of.max() + 1
+    part = np.clip((within * _PARTS).astype(int), 0, _PARTS - 1) @ [_PARTS, 1]
+    nodes, pixels = _means(cell_of * _PARTS**2 + part, positions, count * _PARTS**2)
+    pixels = pixels.reshape(count, -1)
+    return nodes.reshape(count, -1, 2), pixels / pixels.sum(axis=1, keepdims=True)
+
+
+def _occupied(cell_of: Array, grid: Array) -> Array:
+    """South, north, west and east of the finest squares in which each cell has pixels."""
+    order = np.argsort(cell_of, kind="stable")
+    starts = np.flatnonzero(np.diff(cell_of[order], prepend=-1))
+    low, high = (ufunc.reduceat(grid[order], starts) for ufunc in (np.minimum, np.maximum))
+    return np.stack([low, high + 1], axis=-1).reshape(-1, 4)
 
 
 def _noise_attrs(noise: xr.Dataset | NoiseModel) -> dict[str, object]:

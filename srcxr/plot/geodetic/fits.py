@@ -20,10 +20,9 @@ from srcxr.plot.geodetic.maps import (
     symmetric,
 )
 from srcxr.plot.sheet import Array, Sheet
-from srcxr.plot.style import DIVERGING, GREY, INK, RED, WIDTH, colours
+from srcxr.plot.style import BLUE, DIVERGING, GREY, INK, RED, WIDTH, colours
 
 _LONGEST_ARROW = 0.2  # of a map's width
-_MOST_ELLIPSES = 150
 
 
 def offset_fits(
@@ -36,7 +35,8 @@ def offset_fits(
     """A row of maps for each data set, with its fitted ramp taken out of the data.
 
     A scene has its data, the model and the residual in colour. A network has horizontal and
-    vertical arrows, and the horizontal residuals with ellipses of two sigma.
+    vertical arrows, and the horizontal residuals, blue where they pass two sigma. A wide network
+    has a second row for the sites that moved most.
 
     Parameters
     ----------
@@ -52,7 +52,11 @@ def offset_fits(
         offset=("point", observed - fitted_ramps(offsets, observed - model)), model=("point", model)
     )
     corners = None if fault is None else mean_corners(fault)
-    parts = {name: offsets.isel(point=rows) for name, rows in dataset_rows(offsets).items()}
+    parts = {}
+    for name, rows in dataset_rows(offsets).items():
+        parts[name] = part = offsets.isel(point=rows)
+        if not is_scene(part) and (near := _near_field(part)) is not None:
+            parts[f"{name}, near field"] = near
     extents = {name: _extent(part, corners) for name, part in parts.items()}
     heights = [map_height(*extent, 3, width) + sum(ROW_MARGINS) for extent in extents.values()]
     sheet = Sheet(width, sum(heights))
@@ -112,6 +116,16 @@ def _per_point(predicted: ArrayLike, offsets: xr.Dataset) -> Array:
     return values
 
 
+def _near_field(part: xr.Dataset) -> xr.Dataset | None:
+    """The sites among the larger predicted offsets, if they fill little of the network."""
+    places = np.column_stack([part["east"].values, part["north"].values])
+    size = np.abs(part["model"].values)
+    moved = places[size >= 0.15 * size.max()]
+    near = ((places >= moved.min(axis=0)) & (places <= moved.max(axis=0))).all(axis=1)
+    compact = np.ptp(moved, axis=0).max() < 0.5 * np.ptp(places, axis=0).max()
+    return part.isel(point=near) if compact and len(set(part["site"].values[near])) > 5 else None
+
+
 def _extent(part: xr.Dataset, corners: Array | None) -> tuple[Array, Array]:
     east, north = cells_of(part) or (part["east"].values / 1e3, part["north"].values / 1e3)
     if corners is None:
@@ -143,35 +157,26 @@ def _draw_network(panels: list[Axes], part: xr.Dataset) -> None:
     upright = np.array([[0.0], [1.0]])
     _draw_arrows(panels[0], x, y, {INK: observed[:2], RED: model[:2]})
     _draw_arrows(panels[1], x, y, {INK: upright * observed[2], RED: upright * model[2]})
-    errors = 2 * sigma[:2] if len(sites) <= _MOST_ELLIPSES else None
-    _draw_arrows(panels[2], x, y, {INK: (observed - model)[:2]}, errors)
-    left, bottom = panels[0].box[:2]
-    legend(panels[0].sheet, left + 40, bottom - 80, {"observed": INK, "model": RED})
+    residual = (observed - model)[:2]
+    large = (np.abs(residual) > 2 * sigma[:2]).any(axis=0)
+    _draw_arrows(panels[2], x, y, {GREY: residual * ~large, BLUE: residual * large})
+    keys = {"observed": INK, "model": RED}, {"within 2 sigma": GREY, "beyond": BLUE}
+    for axes, entries in zip(panels[::2], keys, strict=True):
+        legend(axes.sheet, axes.box[0] + 30, axes.box[1] - 80, entries)
     for axes in panels:
         axes.sheet.tips(axes.x(x), axes.y(y), sites, size=8)
 
 
-def _draw_arrows(
-    axes: Axes, east: Array, north: Array, fields: dict[str, Array], errors: Array | None = None
-) -> None:
+def _draw_arrows(axes: Axes, east: Array, north: Array, fields: dict[str, Array]) -> None:
     """Arrows (2, site) in metres by colour, on one scale, which is drawn beneath the map."""
     x, y = axes.x(east), axes.y(north)
     axes.dots(east, north, size=2.5, colour=GREY)
-    lengths = [
-        np.hypot(*field) for field in (*fields.values(), *([] if errors is None else [errors]))
-    ]
-    if not (longest := float(np.max(lengths))):
+    if not (longest := max(float(np.hypot(*field).max()) for field in fields.values())):
         return
     gain = _LONGEST_ARROW * axes.box[2] / longest
     for colour, field in fields.items():
-        axes.sheet.arrows(x, y, *(gain * field), colour=colour, width=1 if len(x) < 200 else 0.6)
-    if errors is not None:
-        turn = np.linspace(0, 2 * np.pi, 21)
-        ring = errors[..., None] * np.array([np.cos(turn), np.sin(turn)])[:, None]
-        ring = gain * (ring + fields[INK][..., None])
-        axes.sheet.line(
-            x[:, None] + ring[0], y[:, None] + ring[1], colour=GREY, width=0.6, alpha=0.5
-        )
+        tails = np.where(field.any(axis=0), x, np.nan), y
+        axes.sheet.arrows(*tails, *(gain * field), colour=colour, width=1 if len(x) < 200 else 0.6)
     key = max(ticks((0, longest), 3))
     middle, level = axes.box[0] + axes.box[2] / 2, axes.box[1] - 56
     axes.sheet.arrows(middle - gain * key, level, gain * key, 0, colour=INK)

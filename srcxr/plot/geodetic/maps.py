@@ -8,7 +8,7 @@ import xarray as xr
 from srcxr.geometry.mesh import face_edges, mesh_of
 from srcxr.plot.axes import Axes, Limits, colour_bar, limits_of
 from srcxr.plot.sheet import Array, Sheet
-from srcxr.plot.style import INK
+from srcxr.plot.style import INK, PAPER
 
 ROW_MARGINS = 24, 100  # above for titles; below for ticks, and a colour bar or a scale
 _LEFT, _GAP = 62, 12
@@ -83,6 +83,7 @@ def draw_source(axes: Axes, corners: Array | None) -> None:
     top = shallow & (slope <= 0.3 * slope[shallow].max(initial=0) + 1e-9)
     north, east, _ = np.moveaxis(border[:, :1] * (1 - along) + border[:, 1:] * along, -1, 0)
     east = np.where(inside(axes, east, north), east, np.nan)
+    axes.line(east, north, colour=PAPER, width=3, alpha=0.6)
     axes.line(east, north, colour=INK, width=0.7)
     if top.any():
         axes.line(east[top], north[top], colour=INK, width=2.2)

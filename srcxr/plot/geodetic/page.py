@@ -29,7 +29,7 @@ _SCENE_FIT = (
 )
 _NETWORK_FIT = (
     "Observed offsets and the posterior's mean prediction. Each map has its own scale. The "
-    "residuals are horizontal; in a small network they have ellipses of two stated sigma."
+    "residuals are horizontal; blue ones pass twice the stated sigma."
 )
 
 

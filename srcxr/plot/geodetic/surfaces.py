@@ -11,7 +11,7 @@ from srcxr.geometry.mesh import fault_axes
 from srcxr.plot.axes import SMALL, Axes, colour_bar, grid, legend, limits_of, ticks
 from srcxr.plot.geodetic.maps import border_edges, inside
 from srcxr.plot.sheet import Array, Sheet
-from srcxr.plot.style import BLUE, FAINT, GREY, INK, RED, SEQUENTIAL, WIDTH, colours
+from srcxr.plot.style import BLUE, GREY, INK, RED, SEQUENTIAL, WIDTH, colours
 
 _DRAWS, _DRAWN = 400, 40
 
@@ -189,35 +189,27 @@ def _cuts(corners: Array, along: float) -> Array:
 
 
 def _draw_box(axes: Axes, box: Array, ranges: Array, strike: float) -> None:
-    """The ground above the fault and the verticals below its corners, with scales in km."""
-    for level in (0, 1):
-        ring = box[[0, 0, 1, 1, 0], [0, 1, 1, 0, 0], level]
-        axes.line(*ring.T, colour=FAINT if level else GREY, width=0.7)
-    axes.line(box[..., 0].reshape(4, 2), box[..., 1].reshape(4, 2), colour=FAINT, width=0.7)
-    leftmost = np.unravel_index(box[:, :, 0, 0].argmin(), (2, 2))
-    back = int(box[0, 1, 0, 1] > box[0, 0, 0, 1])
-    length = np.ptp(ranges[0])
-    for ends, extent, shift, style in (
-        (box[leftmost], ranges[2, 1], (-6, 0), {"align": "right"}),
-        (box[:, back, 0], length, (0, 5), {"baseline": "bottom"}),
-    ):
-        axes.line(*ends.T, colour=GREY)
-        pixels = np.array([axes.x(ends[:, 0]), axes.y(ends[:, 1])]).T
-        for value, words in ticks((0, extent), np.linalg.norm(pixels[1] - pixels[0]) / 45).items():
-            at = pixels[0] + (pixels[1] - pixels[0]) * value / extent
-            axes.sheet.line(
-                at[0] + np.array([0, 0.6 * shift[0]]),
-                at[1] + np.array([0, 0.6 * shift[1]]),
-                colour=GREY,
-            )
-            axes.sheet.text(*(at + shift), words, size=SMALL, colour=GREY, **style)
-    x, y = float(axes.x(box[leftmost][0, 0])), float(axes.y(box[leftmost][:, 1].mean()))
-    axes.sheet.text(x - 40, y, "depth (km)", upright=True, size=SMALL, colour=GREY)
-    words = f"km along strike, N{strike % 360:.0f}°E"
-    axes.sheet.text(
-        axes.box[0] + axes.box[2] / 2,
-        axes.box[1] + axes.box[3] + 26,
-        words,
-        size=SMALL,
-        colour=GREY,
-    )
+    """The far edges of the box (along, across, down, 2) about the fault, with scales in km."""
+    pixels = np.stack([axes.x(box[..., 0]), axes.y(box[..., 1])], axis=-1)
+    end, side = np.unravel_index(pixels[:, :, 0, 1].argmax(), (2, 2))
+    floor = pixels[[0, 0, 1, 1, 0], [0, 1, 1, 0, 0], 1]
+    posts = [pixels[end, side], pixels[1 - end, side], pixels[end, 1 - side]]
+    sheet = axes.sheet
+    for edge in (floor, *posts, pixels[end, :, 0]):
+        sheet.line(*edge.T, colour=GREY, width=0.6, alpha=0.35)
+    depth = min(posts, key=lambda post: post[0, 0])
+    _draw_scale(sheet, depth, ranges[2, 1], np.array([-4, 0]), align="right")
+    _draw_scale(sheet, pixels[:, side, 0], np.ptp(ranges[0]), np.array([0, 4]), baseline="bottom")
+    sheet.text(depth[0, 0] - 40, depth[:, 1].mean(), "depth (km)", upright=True, size=SMALL)
+    left, bottom, width, height = axes.box
+    words = f"km along the strike of {round(strike) % 360}°"
+    sheet.text(left + width / 2, bottom + height + 26, words, size=SMALL)
+
+
+def _draw_scale(sheet: Sheet, ends: Array, extent: float, tick: Array, **style: Any) -> None:
+    sheet.line(*ends.T, colour=GREY)
+    for value, words in ticks((0, extent), float(np.linalg.norm(ends[1] - ends[0])) / 35).items():
+        at = ends[0] + (ends[1] - ends[0]) * value / extent
+        sheet.line(*np.column_stack([at, at + tick]), colour=GREY)
+        x, y = at + 1.5 * tick
+        sheet.text(x, y, words, size=SMALL, colour=GREY, **style)

@@ -1,0 +1,88 @@
+import dask
+import holoviews as hv
+import numpy as np
+import pytest
+import xarray as xr
+
+from srcxr.analysis.coulomb import coulomb_stress
+from srcxr.errors import InputError
+from srcxr.geodesy.dataset import join_offsets
+from srcxr.geodesy.halfspace import halfspace_offsets
+from srcxr.geodesy.quadtree import quadtree
+from srcxr.geodesy.receivers import stress_grid
+from srcxr.geometry.mesh import triangular_fault
+from srcxr.plot.geodetic.fits import offset_fits
+from srcxr.plot.geodetic.maps import border_edges
+from srcxr.plot.geodetic.page import offset_figures
+from srcxr.plot.geodetic.scenes import quadtree_map
+from srcxr.plot.geodetic.stress import stress_map
+from srcxr.plot.geodetic.surfaces import _cuts, dip_profiles, fault_draws, fault_view
+from tests.geodesy.judges import listric_mesh, rectangle, scattered_sites, slipping
+from tests.geodesy.test_sampling import NOISE, bump
+
+RUPTURE = slipping(
+    rectangle(strike=30, dip=60, length=8e3, width=5e3, top=1e3, shape=(3, 2)), 1, 90
+)
+
+
+def words(figure):
+    """What a figure says, once both backends have drawn it."""
+    for backend in ("bokeh", "matplotlib"):
+        hv.renderer(backend).get_plot(figure).cleanup()
+    return list(figure.Labels.I["text"])
+
+
+@pytest.fixture(scope="module")
+def offsets():
+    return join_offsets([quadtree(bump(name="<b>"), noise=NOISE), scattered_sites(20, 2e4)])
+
+
+def test_fits_pair_by_label_and_leave_a_ramp_out_of_the_residual(offsets):
+    model = halfspace_offsets(RUPTURE, offsets)
+    errors = np.where(offsets.dataset == "gnss", 0.02, 0.1 + 1e-6 * offsets.east)
+    said = words(offset_fits(offsets.assign(offset=model + errors), model[::-1], fault=RUPTURE))
+    scene, network = (text for text in said if text.startswith("residual"))
+    assert network == "residual, rms 2 cm"
+    assert scene.endswith("mm")
+    assert float(scene.split()[2]) < 0.01
+    with pytest.raises(InputError, match="one value for each point"):
+        offset_fits(offsets, [1.0, 2.0])
+
+
+def test_a_run_shows_each_data_set_and_predicts_once(offsets):
+    calls = []
+    figures = offset_figures(offsets, lambda: calls.append(1) or 0 * offsets.offset.values)
+    assert [f.name for f in figures] == ["offsets_1", "offsets_2", "quadtree_1", "covariogram"]
+    assert not calls
+    said = [text for figure in figures for text in figure.build().Labels.I["text"]]
+    assert {"<b>: data", "gnss: horizontal", "correlation length 4 km"} <= set(said)
+    assert calls == [1]
+    with pytest.raises(InputError, match="one scene"):
+        quadtree_map(offsets)
+
+
+def test_borders_and_sections_lie_on_the_fault():
+    border = border_edges(RUPTURE.corners.values / 1e3)
+    assert np.linalg.norm(border[:, 1] - border[:, 0], axis=1).sum() == pytest.approx(26)
+    corners = triangular_fault(*listric_mesh(east=lambda t: 9e3 * t), rake=0).corners.values
+    cuts = _cuts(corners, 5001.0)
+    cuts = cuts[np.isfinite(cuts).all(axis=(1, 2))]
+    assert np.ptp(cuts[..., 2], axis=1).sum() == pytest.approx(9e3)
+    np.testing.assert_allclose(cuts[..., 1], cuts[..., 2] - 250, atol=0.2)
+
+
+def test_sampled_shapes_show_their_spread():
+    meshes = (listric_mesh(east=lambda t, reach=reach: reach * t**2) for reach in (8e3, 9e3, 11e3))
+    faults = [slipping(triangular_fault(*mesh, rake=90), 1, 90).reset_coords() for mesh in meshes]
+    fields = xr.concat(faults, "step").expand_dims("chain")
+    assert "standard deviation of position (km)" in words(fault_view(fields))
+    assert words(dip_profiles(fields)).count("dip (°)") == 3
+    assert "end on" in words(fault_draws(fields))
+
+
+def test_one_rupture_has_no_maps_of_uncertainty():
+    grid = stress_grid(half_width=2e4, depth=3e3, count=5, strike=30, dip=60, rake=90)
+    with dask.config.set(scheduler="sync"):
+        said = words(stress_map(coulomb_stress(RUPTURE, grid), fault=RUPTURE))
+    assert "Coulomb stress change (MPa)" in said
+    assert "probability" not in said + words(fault_view(RUPTURE))
