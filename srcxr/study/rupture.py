@@ -1,5 +1,7 @@
 """A rupture study: slip and its timing on planar segments, from waveforms, offsets or both."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,6 +11,7 @@ from pydantic import Field, model_validator
 from srcxr.cluster import require_memory
 from srcxr.covariance import waveform_covariance
 from srcxr.covariance.whitening import whitener
+from srcxr.errors import require_choice
 from srcxr.geometry.fault import join_segments, segment_names
 from srcxr.geometry.stations import stations_of
 from srcxr.inversion.rupture.prior import RupturePrior, rupture_prior
@@ -23,6 +26,8 @@ from srcxr.study.resources import available_memory
 from srcxr.study.rupture_job import REDUCE, Records, RuptureJob, Size, describe_prior
 from srcxr.study.rupture_tables import (
     Bounds,
+    FaultFile,
+    GreensFile,
     Prior,
     RuptureCovariance,
     RuptureEvent,
@@ -31,6 +36,7 @@ from srcxr.study.rupture_tables import (
 )
 from srcxr.study.sections import KM, Medium
 from srcxr.study.stress import Stress, with_stress
+from srcxr.study.writing import toml_value
 
 
 class RuptureStudy(Study):
@@ -46,13 +52,17 @@ class RuptureStudy(Study):
     prior: Prior = Field(default_factory=Prior)
     bounds: Bounds = Field(default_factory=Bounds)
     segments: list[Segment] = Field([], max_length=MAX_SEGMENTS)
+    fault: FaultFile | None = None
+    greens: GreensFile | None = None
     stress: Stress | None = None
     sampler: RuptureSampler = Field(default_factory=RuptureSampler)
 
     @model_validator(mode="after")
     def _has_fault_and_data(self) -> Self:
-        if not self.segments:
-            raise ValueError("give the fault, as [[segments]] or as a [fault] file")
+        if self.greens and self.waveforms is None:
+            raise ValueError("[greens] serve only waveforms; add [waveforms], or remove them")
+        if bool(self.segments) == bool(self.fault):
+            raise ValueError("give the fault either as [[segments]] or as a [fault] file")
         if self.waveforms is None and not self.offsets:
             raise ValueError("there are no data; add [waveforms], [[offsets]] or both")
         return self
@@ -85,9 +95,15 @@ class RuptureStudy(Study):
         options = self._prior_options(fault)
         prior = findings.attempt("the prior", rupture_prior, fault, **options)
         records = None if waveforms is None else self._records(findings, waveforms, fault, model)
+        findings.attempt("[covariance]", self._require_known_data_sets)
         if prior is None or findings.problems:
             raise findings.refusal()
         self._check_hypocentre(findings, prior)
+        if records is not None and self.greens is not None:
+            greens = findings.attempt(
+                "[greens]", self.greens.load, fault, like=records.waveforms, earliest=prior.earliest
+            )
+            records = replace(records, greens=greens)
         options |= {"method": self.sampler.method, "variance_scale": self.covariance.variance_scale}
         return RuptureJob(fault, model, records, offsets, prior, options)
 
@@ -103,6 +119,8 @@ class RuptureStudy(Study):
         return waveforms
 
     def _load_fault(self, findings: Findings, model: xr.Dataset) -> xr.Dataset | None:
+        if self.fault is not None:
+            return findings.attempt("[fault]", self.fault.load, self.event, model)
         planes = [
             findings.attempt(f"[[segments]] {number}", segment.load, self.event, model)
             for number, segment in enumerate(self.segments, 1)
@@ -120,6 +138,7 @@ class RuptureStudy(Study):
 
     def _prior_options(self, fault: xr.Dataset) -> dict[str, Any]:
         own = {segment.name: segment.bounds for segment in self.segments if segment.bounds}
+        own |= self.fault.bounds if self.fault else {}
         grids = dict.fromkeys(segment_names(fault), self.prior.control_nodes)
         grids |= {each.name: each.control_nodes for each in self.segments if each.control_nodes}
         return {
@@ -140,7 +159,7 @@ class RuptureStudy(Study):
         covariance = findings.attempt("[covariance]", self._covariance, waveforms, fault)
         if models is None or covariance is None:
             return None
-        return Records(waveforms, covariance, models, None)
+        return Records(waveforms, covariance, models)
 
     def _covariance(self, waveforms: xr.Dataset, fault: xr.Dataset) -> xr.Dataset:
         pattern = waveforms
@@ -155,6 +174,12 @@ class RuptureStudy(Study):
         whitener(covariance, waveforms)  # refuses one that is singular or lacks some of the data
         return covariance
 
+    def _require_known_data_sets(self) -> None:
+        if isinstance(self.covariance.variance_scale, dict):
+            names = ["waveforms"] * bool(self.waveforms) + [each.label for each in self.offsets]
+            for name in self.covariance.variance_scale:
+                require_choice("A key of variance_scale", name, names)
+
     def _check_hypocentre(self, findings: Findings, prior: RupturePrior) -> None:
         planes = [segment.plane for segment in prior.segments]
         distance = min(plane.nearest(np.array(self.event.hypocentre))[1] for plane in planes)
@@ -166,7 +191,7 @@ class RuptureStudy(Study):
             )
 
     def _describe(self, job: RuptureJob) -> dict[str, str]:
-        event, scale = self.event, self.covariance.variance_scale
+        event, scale = self.event, toml_value(self.covariance.variance_scale, Path())
         when = f", {event.time:%Y-%m-%d %H:%M:%S} UTC" if event.time else ""
         used = {
             "Event": f"about Mw {event.magnitude:g}, {event.depth_km:g} km deep{when}",
@@ -176,8 +201,9 @@ class RuptureStudy(Study):
             if "station" in job.records.model.dims:
                 used["Medium"] += " at the source; stations have their own"
             used["Waveforms"] = plausibility.describe_waveforms(job.records.waveforms)
-            factor = "a factor from the residuals" if scale == "auto" else f"{scale:g}"
-            used["Covariance"] = f"{self.covariance.method}, times {factor}"
+            if self.greens is not None:
+                used["Green's functions"] = f"from {self.greens.file}"
+            used["Covariance"] = f"{self.covariance.method}, variance scale {scale}"
         if job.offsets is not None:
             used |= describe_offsets(job.offsets)
         return used | describe_prior(job.prior)

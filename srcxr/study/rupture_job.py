@@ -79,7 +79,7 @@ class Records:
     waveforms: xr.Dataset
     covariance: xr.Dataset
     model: xr.Dataset
-    greens: xr.Dataset | None
+    greens: xr.Dataset | None = None
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,7 @@ def _not_a_bound(name: str) -> str:
 Interval = Annotated[tuple[float, float], AfterValidator(_in_order)]
 DistanceKm = Annotated[float, AfterValidator(_fault_sized)]
 SizeKm = Annotated[Positive, AfterValidator(_fault_sized)]
+Scale = Literal["auto"] | Positive
 Grid = tuple[Count, Count]
 
 
@@ -178,16 +179,34 @@ class FaultFile(Section):
     spacing_km: SizeKm | None = Field(None, description="Cut the planes anew into this size")
     bounds: dict[str, Bounds] = Field({}, description="As [bounds], for each segment by name")
 
+    def load(self, event: RuptureEvent, model: xr.Dataset) -> xr.Dataset:
+        from srcxr.io.ruptures.planes import read_fault
+
+        if event.origin is None:
+            raise InputError("a fault from a file needs latitude and longitude in [event].")
+        spacing = self.spacing_km and KM * self.spacing_km
+        return read_fault(self.file, model=model, origin=event.origin, spacing=spacing)
+
 
 class GreensFile(Section):
     """Green's functions made elsewhere, as for a 3-D medium, instead of those of [medium]."""
 
     file: InputFile = Field(description="Responses of the same fault at the same stations")
 
+    def load(self, fault: xr.Dataset, *, like: xr.Dataset, earliest: float) -> xr.Dataset:
+        from srcxr.io.greens import read_greens
+
+        return read_greens(self.file, fault, like=like, earliest=earliest)
+
 
 class RuptureCovariance(Covariance):
     """The errors of the waveforms, most of which come from the velocity model."""
 
+    variance_scale: Scale | dict[str, Scale] = Field(  # type: ignore[assignment]
+        "auto",
+        description='Factor on the covariance, or one by data set, as {waveforms = 4}; "auto" '
+        "estimates it",
+    )
     reference: InputFile | None = Field(
         None, description="A table of traces to build it from, instead of the data themselves"
     )

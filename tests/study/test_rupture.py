@@ -2,10 +2,16 @@ import numpy as np
 import pytest
 
 from srcxr.errors import InputError
+from srcxr.geometry.stations import stations_of
+from srcxr.greens.faults import greens_dataset
+from srcxr.io.greens import write_greens
+from srcxr.io.ruptures.files import write_rupture
+from srcxr.sampling.store import open_run
+from srcxr.schema.seismic import RUPTURE
 from srcxr.study.examples import write_example
 from srcxr.study.findings import Findings
 from srcxr.study.reading import read_study
-from srcxr.study.running import check_study
+from srcxr.study.running import check_study, run_study
 from tests.study.small import edit, write_traces
 
 
@@ -132,3 +138,52 @@ def test_a_problem_too_large_for_the_workers_says_what_to_reduce(study_file):
     edit(study_file, new='[cluster.jobs]\nsystem = "slurm"\nmemory_gib = 1')
     with pytest.raises(InputError, match=r"has 1\.00 GiB.*number of subfaults"):
         check(study_file)
+
+
+def test_a_published_model_gives_the_fault(study_file):
+    edit(study_file, "[event]", "[event]\nlatitude = 10\nlongitude = 20")
+    fault = job_of(study_file).fault
+    ones = np.ones(fault.sizes["subfault"])
+    write_rupture(
+        fault.assign(RUPTURE.labels(slip=ones, rake=70 * ones)), study_file.with_name("a.fsp")
+    )
+    tables = study_file.read_text().split("[[segments]]")[0]
+    study_file.write_text(f'{tables}[fault]\nfile = "a.fsp"\nbounds.main.rise_time_s = [1, 2]')
+    job = job_of(study_file)
+    np.testing.assert_allclose(job.fault.corners, fault.corners, atol=30)
+    [segment] = job.prior.segments
+    assert segment.bounds["rake"] == pytest.approx((25, 115))
+    assert segment.bounds["rise_time"] == (1, 2)
+
+
+def test_greens_functions_from_a_file_are_used_only_for_their_own_fault(study_file):
+    job = job_of(study_file)
+    data, lags = job.records.waveforms, 0.5 * np.arange(-4, 60)
+    values = np.random.default_rng(0).random((24, 3, 2, 3, lags.size))
+    greens = greens_dataset(values, job.fault, stations_of(data), like=data, lags=lags)
+    write_greens(greens, study_file.with_name("greens.nc"))
+    edit(study_file, "[event]", 'greens.file = "greens.nc"\n[event]')
+    np.testing.assert_allclose(job_of(study_file).records.greens.greens, values, atol=1e-6)
+    edit(study_file, "strike_deg = 40", "strike_deg = 100")
+    with pytest.raises(InputError, match=r"\[greens\]"):
+        check(study_file)
+
+
+@pytest.mark.parametrize("joint", [True, False])
+def test_offsets_are_inverted_beside_waveforms_or_alone(study_file, joint):
+    study_file.with_name("gnss.csv").write_text(
+        "station,north_km,east_km,offset_north_m,offset_east_m,offset_up_m\n"
+        "G1,2,3,0.02,-0.03,0.1\nG2,-4,-6,0.01,0.04,-0.02\n"
+    )
+    if not joint:
+        text = study_file.read_text()
+        edit(study_file, text[text.index("[waveforms]") : text.index("[[segments]]")], "")
+    offsets = '[[offsets]]\nfile = "gnss.csv"\nsigma_horizontal_m = 0.01\nsigma_vertical_m = 0.02'
+    edit(study_file, new=f"{offsets}\n[covariance]\nvariance_scale = {{gnss = 2}}")
+    edit(study_file, new="[sampler]\nchains = 1\nwarmup = 2\nsteps = 2\n[cluster]\nworkers = 0")
+    folder = study_file.with_name("run")
+    posterior = run_study(read_study(study_file), study_file, folder)
+    assert posterior.attrs["variance_scale"]["gnss"]["value"] == 2
+    groups = set(open_run(folder).children)
+    assert "offset_greens" in groups
+    assert ("data" in groups) == joint
