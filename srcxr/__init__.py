@@ -1,5 +1,9 @@
-"""Earthquake sources, with honest uncertainty, from seismic and geodetic data."""
+"""Earthquake sources, with honest uncertainty, from seismic and geodetic data.
 
-from srcxr._version import __version__
+The public names are those in ``__init__.pyi`` and in ``srcxr.plot``; all else is private. Each
+is imported on first use, so ``import srcxr`` compiles nothing and loads no plotting library.
+"""
 
-__all__ = ["__version__"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 Update = Callable[[float, str], None]
 
 
 @contextmanager
 def progress_bar(title: str, *, show: bool = True) -> Iterator[Update]:
-    """Yield ``update(fraction, note)``. A log file gets one line for each tenth of the work."""
+    """Yield ``update(fraction, note)``. Where no bar can be drawn, each tenth gets a line."""
     if not show:
         yield lambda fraction, note: None
         return
@@ -17,7 +18,7 @@ def progress_bar(title: str, *, show: bool = True) -> Iterator[Update]:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
+    if not (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
         last_tenth = -1
 
         def log(fraction: float, note: str) -> None:

@@ -1,0 +1,58 @@
+"""What the benchmarks share: their options, their output, and the real examples."""
+
+import argparse
+import json
+import os
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+from srcxr.geometry.stations import stations_of
+from srcxr.greens import compute_greens
+from srcxr.study.examples import write_example
+from srcxr.study.findings import Findings
+from srcxr.study.reading import read_study
+
+# Where .ci/run looks for the reference data too.
+_BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def benchmark_parser(description):
+    beside = _BESIDE_CHECKOUT if _BESIDE_CHECKOUT.is_dir() else None
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument(
+        "--from",
+        dest="folder",
+        type=Path,
+        default=os.environ.get("SRCXR_REFERENCE_DATA", beside),
+        help="the reference data folder (default: SRCXR_REFERENCE_DATA, else download)",
+    )
+    return parser
+
+
+def show(figures, arguments):
+    lines = (f"{k}: {v:.4g}" if isinstance(v, float) else f"{k}: {v}" for k, v in figures.items())
+    print(json.dumps(figures) if arguments.json else "\n".join(lines))
+
+
+def median_seconds(function, repeats):
+    """After one call that is not timed."""
+    function()
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds)
+
+
+def rupture_example(name, folder):
+    """An example's job, and its data, Green's functions and covariance by their names in a run."""
+    with tempfile.TemporaryDirectory() as scratch:
+        file = write_example(name, Path(scratch) / name, source=folder)
+        job = read_study(file).job(Findings(name))
+    data = job.records.waveforms
+    greens = compute_greens(job.fault, stations_of(data), job.records.model, like=data)
+    return job, {"data": data, "greens": greens, "covariance": job.records.covariance}
