@@ -7,46 +7,71 @@ would cost the scheduler a whole copy for each worker that is fetching.
 
 import pickle
 import threading
+from contextlib import suppress
 from typing import Any
 
 from distributed import WorkerPlugin, get_worker
 from distributed.utils import sync
 from threadpoolctl import threadpool_limits
 
+from srcxr.cluster.versions import version_test
 from srcxr.errors import RunError
 
 _PIECE_BYTES = 2**22
+_ATTEMPTS = 4
+_REMOVAL_SECONDS = 3
 
 
-class _Shelf(WorkerPlugin):
-    """Holds a copy for each thread of a worker, so that caches in it need no locks."""
+def _shelf(name: str, size: int) -> Any:
+    """A plugin that holds a copy for each thread of a worker, so that caches need no locks.
 
-    def __init__(self, size: int) -> None:
-        self.size = size
+    A worker that has another version of srcxr gets no thread to run tasks on, and is closed. As a
+    local class it is pickled whole, and so loads whatever the version.
+    """
+    complain = version_test()
 
-    def setup(self, worker: Any) -> None:
-        self.copies: dict[int, object] = {}
-        self._limits = threadpool_limits(1)
+    class Shelf(WorkerPlugin):
+        async def setup(self, worker: Any) -> None:
+            self.size, self.limits = size, None
+            self.copies: dict[int, object] = {}
+            if complaint := complain():
+                worker.state.nthreads = 0
+                message = f"The worker at {worker.address} {complaint}"
+                await worker.scheduler.log_event(topic=name, msg=(worker.address, message))
+                # A worker that closes before it has started leaves its nanny hanging.
+                worker.loop.call_later(1, worker.close, reason=message)
 
-    def teardown(self, worker: Any) -> None:
-        self.copies.clear()
-        self._limits.restore_original_limits()
+        def teardown(self, worker: Any) -> None:
+            self.copies.clear()
+            if self.limits is not None:
+                self.limits.restore_original_limits()
+
+    return Shelf()
 
 
 def deliver(client: Any, name: str, pickled: bytes) -> None:
-    """Make an object available to tasks, and keep BLAS to one thread until it is withdrawn."""
+    """Make an object available to tasks. Refused workers are logged under the topic ``name``."""
     for first in range(0, len(pickled), _PIECE_BYTES):
         client.set_metadata([name, str(first)], pickled[first : first + _PIECE_BYTES])
-    client.register_plugin(_Shelf(len(pickled)), name=name)
+    plugin = _shelf(name, len(pickled))
+    # Dask gives up if a worker leaves just as it is being told.
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(OSError):
+            client.register_plugin(plugin, name=name)
+            return
+    client.register_plugin(plugin, name=name)
 
 
 def withdraw(client: Any, name: str) -> None:
+    """Free the object everywhere, without waiting long for a worker that has hung."""
     client.set_metadata(name, {})
-    client.unregister_worker_plugin(name)
+    with suppress(OSError, ValueError):
+        remove = client.scheduler.unregister_worker_plugin
+        client.sync(remove, name=name, callback_timeout=_REMOVAL_SECONDS)
 
 
 def delivered(name: str) -> object:
-    """Inside a task, this thread's copy of the object."""
+    """Inside a task, this thread's copy of the object. BLAS keeps to one thread from then on."""
     worker, thread = get_worker(), threading.get_ident()
     shelf = worker.plugins.get(name)
     if shelf is None:
@@ -57,5 +82,6 @@ def delivered(name: str) -> object:
             piece = sync(worker.loop, worker.scheduler.get_metadata, keys=[name, str(first)])
             pickled[first : first + len(piece)] = piece
         shelf.copies[thread] = pickle.loads(pickled)
-        threadpool_limits(1)  # Unpickling may have loaded another BLAS.
+        limits = threadpool_limits(1)  # Only now, since unpickling may load a BLAS.
+        shelf.limits = shelf.limits or limits
     return shelf.copies[thread]

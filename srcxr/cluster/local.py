@@ -136,4 +136,5 @@ def local_client(count: int, *, host: str, tls: Tls | None, dashboard: int | Non
         settings = {"worker": worker, "config": config, "path": list(map(str, sys.path))}
         settings["security"] = tls.security_options() if tls else {}
         processes.join(cluster.scheduler, settings)
+        client.scheduler_info()  # Brings the client's repr up to date.
         yield client

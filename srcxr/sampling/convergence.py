@@ -16,19 +16,20 @@ class Watch:
     def __init__(self) -> None:
         self.worst = np.inf, 0.0
         """The highest R-hat and the lowest effective size at the last test."""
+        self.stride = 1
+        """The test takes every step whose number is a multiple of this."""
         self._parts: list[Arrays] = []
         self._steps = 0
-        self._stride = 1
 
     def add(self, monitored: Arrays) -> None:
         """Append quantities over ``(chain, step, ...)``."""
-        self._parts.append(_thin(monitored, -self._steps % self._stride, self._stride))
+        self._parts.append(_thin(monitored, -self._steps % self.stride, self.stride))
         self._steps += monitored["variance_reduction"].shape[1]
         per_step = sum(values[:, 0].size for values in monitored.values())
         most_steps = max(_MOST_VALUES // per_step, 2 * _FEWEST_THINNED_STEPS)
-        while self._steps > most_steps * self._stride:
+        while self._steps > most_steps * self.stride:
             self._parts = [_thin(concatenate(self._parts, axis=1), 0, 2)]
-            self._stride *= 2
+            self.stride *= 2
 
     def converged(self) -> bool:
         """Apply the rule. The fields, which cost most, wait until the scalars pass."""

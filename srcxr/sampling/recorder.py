@@ -101,6 +101,7 @@ class Recorder:
             attrs["warnings"] = [*self.warnings, *described.pop("warnings", [])]
             attrs["sampler"] = describe_ladders(snapshot.replicas, self.plan)
             attrs["sampler"]["warmup_done"] = min(snapshot.step, self.plan.warmup)
+            attrs["sampler"]["test_stride"] = self.watch.stride
             attrs |= described
             if snapshot.step != self._saved_step:
                 notes = {"step": snapshot.step, "converged": self.status == "converged"}

@@ -26,7 +26,6 @@ from srcxr.cluster import connect, require_memory, worker_memory
 from srcxr.cluster.connection import current_client
 from srcxr.cluster.delivery import deliver, delivered, withdraw
 from srcxr.cluster.local import core_count
-from srcxr.cluster.versions import version_gate
 from srcxr.errors import RunError, SrcxrWarning
 from srcxr.sampling.options import RunOptions
 
@@ -141,25 +140,23 @@ class _OnDask(Tasks):
     def __init__(self, client: Any) -> None:
         self._client = client
         self._name = f"srcxr-{uuid.uuid4().hex}"
-        self._gate = f"{self._name}-gate"
         self._serial = itertools.count()
         self._running: dict[str, Any] = {}
         self._finished: queue.SimpleQueue[tuple[str, Hashable, Any]] = queue.SimpleQueue()
-        self._refusals: list[str] = []
+        self._refusals: list[tuple[str, str]] = []
+        self._refused: set[str] = set()
         self._heard_at = time.monotonic()
 
     def send(self, pickled: bytes) -> None:
-        self._client.subscribe_topic(self._gate, lambda event: self._refusals.append(event[1]))
-        self._client.register_plugin(version_gate(self._gate), name=self._gate)
+        self._client.subscribe_topic(self._name, lambda event: self._refusals.append(event[1]))
         deliver(self._client, self._name, pickled)
 
     def close(self) -> None:
         if self._client.status != "running":
             return
-        with suppress(OSError, ValueError):  # The scheduler is gone, or never had the plugins.
+        with suppress(OSError):  # The scheduler has just gone.
             self._client.cancel(list(self._running.values()))
-            self._client.unsubscribe_topic(self._gate)
-            self._client.unregister_worker_plugin(self._gate)
+            self._client.unsubscribe_topic(self._name)
             withdraw(self._client, self._name)
 
     def submit(self, tag: Hashable, function: Function, *arguments: Any, order: int = 0) -> None:
@@ -205,11 +202,14 @@ class _OnDask(Tasks):
         if self._client.status != "running":
             raise _scheduler_lost()
 
+    def _has_workers(self) -> bool:
+        return bool(self._client.nthreads().keys() - self._refused)
+
     def _report_silence(self) -> None:
         if time.monotonic() - self._heard_at < _SILENCE_SECONDS:
             return
         self._heard_at = time.monotonic()
-        if not self._client.nthreads():
+        if not self._has_workers():
             warnings.warn(
                 "The run is waiting for workers. If their jobs are not just queued, look in the "
                 "jobs' logs, and check that the nodes can reach the scheduler's interface.",
@@ -219,8 +219,9 @@ class _OnDask(Tasks):
 
     def _report_refusals(self) -> None:
         while self._refusals:
-            message = self._refusals.pop()
-            if not self._client.nthreads():
+            address, message = self._refusals.pop()
+            self._refused.add(address)
+            if not self._has_workers():
                 raise RunError(message)
             warnings.warn(f"{message} It was refused.", SrcxrWarning, stacklevel=2)
 

@@ -133,6 +133,8 @@ def _attach_store(recorder: Recorder, store: Path, empty: xr.Dataset, groups: Gr
             )
         recorder.earlier_seconds = attrs["seconds"]
         _restore(recorder, store)
+        if recorder.status == "converged":
+            recorder.watch.stride = attrs.get("sampler", {}).get("test_stride", 1)
     recorder.draws = StoredDraws(store, recorder.kept)
 
 

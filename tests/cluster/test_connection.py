@@ -6,11 +6,12 @@ import sys
 import dask
 import psutil
 import pytest
+from distributed import Client
 from threadpoolctl import threadpool_info
 
 from srcxr.cluster import Tls, connect
 from srcxr.errors import InputError, RunError, SrcxrWarning
-from tests.cluster.support import in_background, wait_until
+from tests.cluster.support import in_background, in_process_cluster, wait_until
 from tests.sampling.problems import Gated, assert_same_draws, run
 
 
@@ -85,10 +86,18 @@ def test_a_present_worker_with_another_version_is_refused():
             run(client=client)
 
 
+def join_with_another_version(client, folder, nanny):
+    """Start a worker in a folder whose own ``srcxr`` hides ours, and return its log."""
+    (folder / "srcxr").mkdir(exist_ok=True)
+    (folder / "srcxr" / "__init__.py").touch()
+    (folder / "srcxr" / "_version.py").write_text('__version__ = "0.0.1"')
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+    command += [nanny, "--no-dashboard", "--host", "127.0.0.1"]
+    command += ["--dashboard-address", "127.0.0.1:0"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=40).stderr
+
+
 def test_a_joining_worker_with_another_version_is_turned_away(tmp_path):
-    (tmp_path / "srcxr").mkdir()
-    (tmp_path / "srcxr" / "__init__.py").touch()
-    (tmp_path / "srcxr" / "_version.py").write_text('__version__ = "0.0.1"')
     kernel = Gated(tmp_path)
     with (
         pytest.warns(SrcxrWarning, match=r"has srcxr 0\.0\.1.* refused") as caught,
@@ -96,11 +105,19 @@ def test_a_joining_worker_with_another_version_is_turned_away(tmp_path):
         in_background(kernel, client=client) as result,
     ):
         wait_until(kernel.waiting)
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
-        command += ["--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
-        command += ["--dashboard-address", "127.0.0.1:0"]
-        joiner = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
-        assert "has srcxr 0.0.1" in joiner.stderr
-        wait_until(lambda: caught.list)
+        assert "has srcxr 0.0.1" in join_with_another_version(client, tmp_path, "--no-nanny")
+        wait_until(lambda: caught.list and len(client.nthreads()) == 1)
         kernel.open()
         assert_same_draws(result.result(), run())
+
+
+def test_a_run_ends_if_its_only_worker_has_another_version(tmp_path):
+    with (
+        in_process_cluster(n_workers=0) as cluster,
+        Client(cluster) as client,
+        in_background(Gated(tmp_path), client=client) as result,
+    ):
+        wait_until(lambda: cluster.scheduler.tasks)
+        join_with_another_version(client, tmp_path, "--nanny")
+        with pytest.raises(RunError, match=r"has srcxr 0\.0\.1"):
+            result.result()

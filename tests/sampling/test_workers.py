@@ -5,14 +5,14 @@ import signal
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from srcxr.cluster import connect
 from srcxr.errors import InputError, RunError
 from srcxr.sampling import rounds
 from srcxr.sampling.plan import Plan
 from srcxr.sampling.tasks import open_tasks
-from tests.cluster.support import in_background, wait_until
+from tests.cluster.support import in_background, in_process_cluster, wait_until
 from tests.sampling.problems import Gated, Metropolis, assert_same_draws, run
 
 
@@ -66,14 +66,8 @@ def test_a_task_that_kills_its_workers_ends_the_run(client, monkeypatch):
         run(Metropolis(lambda x: os._exit(1)), client=client, chains=1)
 
 
-def threaded_cluster(**options):
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
-    local |= {"protocol": "tcp", "worker_dashboard_address": "127.0.0.1:0"}
-    return LocalCluster(n_workers=1, scheduler_kwargs={"dashboard": False}, **local, **options)
-
-
 def test_a_users_threaded_cluster_gives_the_same_draws_and_may_be_too_small():
-    with threaded_cluster(threads_per_worker=3, memory_limit="30 GiB") as cluster, Client(cluster):
+    with in_process_cluster(n_workers=1, threads_per_worker=3) as cluster, Client(cluster):
         assert_same_draws(run(workers=None, block_size=2), run(block_size=2))
         for worker in cluster.scheduler.workers.values():
             worker.memory_limit = 2**29
