@@ -41,7 +41,7 @@ class Station:
 
     name: str
     traces: Array
-    noise: Array | None
+    noise: Array
     width: float
     duration: float
     sigma: float
@@ -88,11 +88,11 @@ def _diagonal(station: Station) -> list[Array]:
 
 
 def _noise(station: Station) -> list[Array]:
-    noise = station.noise
-    if noise is None or noise.shape[1] < _FEWEST_NOISE_SAMPLES or not np.isfinite(noise).all():
+    noise = station.noise[:, np.isfinite(station.noise).all(axis=0)]
+    if noise.shape[1] < _FEWEST_NOISE_SAMPLES:
         raise InputError(
             f"Station {station.name} needs {_FEWEST_NOISE_SAMPLES} or more samples of noise on "
-            "each component. Give noise: the same records, prepared alike, before the event."
+            "each component. Use records that start earlier, or leave the station out."
         )
     return _with_water_level([noise_matrix(noise, station.traces.shape[1])], _NOISE_WATER_LEVEL)
 
@@ -145,14 +145,14 @@ def waveform_covariance(
         The diagonal's standard deviation in the data's units; by default a tenth of the
         station's peak.
     noise
-        The same records, prepared alike, in a window before the event. By default the samples
-        of ``waveforms`` before time 0.
+        The same records, prepared alike, in a window before the event. By default the noise
+        that `prepare_waveforms` keeps with them, or else their samples before time 0.
     whole_samples, taper
         Round the width to two or more whole samples, and taper the SACF, as the program PSI
         does. The tapered SACF is not always positive definite.
     """
     rule = POINT_RULE if fault is None else RUPTURE_RULE
-    methods = _method_names(rule.method if method is None else method)
+    methods = method_names(rule.method if method is None else method)
     level = rule.water_level if water_level is None else water_level
     if not 0 <= level < np.inf:
         raise InputError(f"water_level is {level}; give a share of 0 or more, such as 0.1.")
@@ -170,14 +170,14 @@ def waveform_covariance(
         widths = np.floor(np.maximum(2, widths + 0.5))
     durations = _by_station("duration", duration, waveforms) / dt
     sigmas = _by_station("sigma", sigma, waveforms)
-    quiet = _noise_traces(waveforms, noise) if "noise" in methods else None
+    quiet = _noise_traces(waveforms, noise) if "noise" in methods else traces[..., :0]
 
     blocks, start = [], 0
     for i in np.flatnonzero(used.any(axis=1)):
         station = Station(
             name=str(waveforms.station.values[i]),
             traces=traces[i, used[i]],
-            noise=None if quiet is None else quiet[i, used[i]],
+            noise=quiet[i, used[i]],
             width=widths[i],
             duration=durations[i],
             sigma=sigmas[i],
@@ -213,7 +213,8 @@ def _station_blocks(station: Station, methods: list[str], start: int) -> list[tu
     return blocks
 
 
-def _method_names(method: str | Sequence[str]) -> list[str]:
+def method_names(method: str | Sequence[str]) -> list[str]:
+    """The checked terms of a sum of methods."""
     names = [name.strip() for name in (method.split("+") if isinstance(method, str) else method)]
     for name in names or [""]:
         require_choice("The covariance method", name, METHODS)
@@ -268,6 +269,8 @@ def _by_station(name: str, given: ByStation, waveforms: xr.Dataset) -> Array:
 
 def _noise_traces(waveforms: xr.Dataset, noise: xr.Dataset | None) -> Array:
     if noise is None:
+        if "noise" in waveforms:
+            return waveforms["noise"].transpose("station", "component", ...).values
         return traces_of(waveforms)[..., waveforms.time.values < 0]
     traces_of(noise)
     steps = np.diff(noise.time.values)

@@ -16,6 +16,17 @@ _SIGNS = np.array([1.0, 1.0, 1.0, 1.0, -1.0, -1.0])
 # How often each component occurs in the matrix.
 MULTIPLICITY = np.array([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 
+# Columns are orthogonal tensors of unit moment. The last is an explosion.
+FULL_BASIS = np.array(
+    [
+        np.array([2, -1, -1, 0, 0, 0]) / np.sqrt(3),
+        [0, 1, -1, 0, 0, 0],
+        *np.eye(6)[3:],
+        np.array([1, 1, 1, 0, 0, 0]) * np.sqrt(2 / 3),
+    ]
+).T
+DEVIATORIC_BASIS = FULL_BASIS[:, :5]
+
 
 def to_matrix(tensor: ArrayLike) -> Array:
     """Turn tensors (..., 6) into symmetric north-east-down matrices (..., 3, 3)."""
@@ -65,6 +76,13 @@ def double_couple(
     """
     unit = shear_tensor(*fault_vectors(strike, dip, rake))
     return np.asarray(moment, dtype=float)[..., None] * unit
+
+
+def deviatoric(tensor: ArrayLike) -> Array:
+    """Tensors (..., 6) without their isotropic part."""
+    result = np.array(tensor, dtype=float)
+    result[..., :3] -= result[..., :3].mean(axis=-1, keepdims=True)
+    return result
 
 
 def scalar_moment(tensor: ArrayLike) -> Array:

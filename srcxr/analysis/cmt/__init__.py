@@ -1,0 +1,1 @@
+"""What moment tensors say: mechanisms, decompositions, fault planes and stress."""

@@ -1,0 +1,298 @@
+"""`invert_cmt`: its checks, its posterior and its store."""
+
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from numbers import Real
+from pathlib import Path
+from typing import Any, Unpack
+
+import dask
+import numpy as np
+import xarray as xr
+
+from srcxr.covariance.dataset import as_waveforms, data_vector, per_datum, used_traces
+from srcxr.covariance.waveforms import waveform_covariance
+from srcxr.covariance.whitening import whitener
+from srcxr.errors import InputError, SrcxrWarning
+from srcxr.geometry.frame import frame_attrs, origin_of
+from srcxr.inversion.cmt.grid import NAMES, Grid, faults_of, node_at, shape_of, spread_over_cells
+from srcxr.inversion.cmt.normal import UNIT, Problem
+from srcxr.inversion.cmt.prior import Bounds, CmtPrior, cmt_prior, half_duration_of
+from srcxr.inversion.cmt.search import Found, search
+from srcxr.inversion.cmt.stations import Linearised
+from srcxr.progress import progress_bar
+from srcxr.sampling import store as stores
+from srcxr.sampling.lock import run_lock
+from srcxr.sampling.options import RunOptions, check_options, time_limit_of
+from srcxr.schema.cmt import CMT_GREENS, PARAMETER_UNITS
+from srcxr.schema.posterior import POSTERIOR
+from srcxr.schema.seismic import COMPONENTS, TENSOR_COMPONENTS
+from srcxr.source.tensor import scalar_moment
+
+MAX_DRAWS = 2_000_000
+_CHAINS, _STEPS = 4, 1000
+_POOR_FIT = 20.0
+_FEWEST_STATIONS = 3
+
+
+def invert_cmt(
+    waveforms: xr.Dataset,
+    model: xr.Dataset,
+    covariance: xr.Dataset | None = None,
+    *,
+    hypocentre: Sequence[float],
+    tensor: str = "deviatoric",
+    magnitude: float | None = None,
+    half_duration: float | None = None,
+    bounds: Bounds | None = None,
+    spacing: Mapping[str, float] | None = None,
+    variance_scale: float | str = "auto",
+    **run: Unpack[RunOptions],
+) -> xr.Dataset:
+    """The posterior of a centroid moment tensor (Hallo, Asano and Gallovič, 2017).
+
+    At each node of a space-time grid the tensor's posterior is Gaussian. The grid refines itself
+    until it holds and resolves the nodes' probabilities, and warns if it cannot.
+
+    Parameters
+    ----------
+    waveforms, model
+        The records, and a velocity model or one for each station.
+    covariance
+        By default the paper's SACF, from `waveform_covariance` with ``source=hypocentre``.
+    hypocentre
+        North, east and depth in m, about which the centroid is sought.
+    tensor
+        ``"deviatoric"``, ``"full"``, or ``"double-couple"``, which is sampled under a prior
+        uniform in orientation.
+    magnitude, half_duration
+        The moment rate is a triangle of this half-duration in s. By default it follows from the
+        rough Mw, which also widens the bounds of a large event; with neither it is an impulse.
+    bounds
+        ``north``, ``east``, ``depth`` (m) and ``time`` (s), each (low, high) or one fixed value.
+        The default is within 16 km and 4 s of the hypocentre, or less at high frequencies.
+    spacing
+        A fixed step from the low bound, by the same names, for axes that are not to be refined.
+    variance_scale
+        A factor on the covariance, or ``"auto"`` to estimate it from how the stations disagree.
+    **run
+        ``store``, ``seed``, ``time_limit``, ``progress``, and ``chains`` and ``steps`` (4 and
+        1000). The grid is spread over ``client``, the current client, or ``workers`` threads.
+
+    Returns
+    -------
+    The posterior of ``Mrr, Mtt, Mpp, Mrt, Mrp, Mtp`` (N m; r up, t south, p east), ``north``,
+    ``east``, ``depth`` and ``time``. The attribute ``best`` holds the best-fitting solution.
+    """
+    started = time.perf_counter()
+    shape = draw_shape(run)
+    if variance_scale != "auto" and not (
+        isinstance(variance_scale, Real) and 0 < float(variance_scale) < np.inf
+    ):
+        raise InputError(f"variance_scale is {variance_scale!r}; give 'auto' or a positive number.")
+    live = live_stations(waveforms)
+    prior = cmt_prior(
+        live,
+        model,
+        hypocentre=hypocentre,
+        tensor=tensor,
+        magnitude=magnitude,
+        half_duration=half_duration,
+        bounds=bounds,
+        spacing=spacing,
+    )
+    if covariance is None:
+        covariance = waveform_covariance(waveforms, source=prior.hypocentre)
+    problem = cmt_problem(live, model, covariance, prior)
+    store = None if run.get("store") is None else Path(str(run["store"]))
+    groups = {"data": waveforms, "covariance": covariance, "model": model}
+
+    with run_lock(store) if store else nullcontext():
+        settings = {"chains": shape[0], "steps": shape[1], "variance_scale": variance_scale}
+        template = _template(waveforms, prior, settings, stores.run_seed(store, run.get("seed")))
+        if store and _is_finished(store, template, groups):
+            return stores.open_posterior(store)
+        posterior, records = _sample(problem, prior, template, run, started)
+        if store is None:
+            return stores.write_posterior(None, posterior)
+        groups["greens"] = _greens(as_waveforms(records, live), live)
+        stores.create_store(store, stores.stamped(posterior), groups)
+    return stores.open_posterior(store)
+
+
+def draw_shape(run: RunOptions) -> tuple[int, int]:
+    """The chains and steps to draw, once the run options are checked."""
+    check_options(run)
+    for name in ("warmup", "rungs", "block_size"):
+        if run.get(name) is not None:
+            raise InputError(f"{name} does not apply to a CMT's grid search. Leave it out.")
+    chains, steps = run.get("chains") or _CHAINS, run.get("steps") or _STEPS
+    if chains * steps > MAX_DRAWS:
+        raise InputError(f"{chains} chains of {steps} steps are past the limit of {MAX_DRAWS:,}.")
+    return chains, steps
+
+
+def live_stations(waveforms: xr.Dataset) -> xr.Dataset:
+    """The stations that have a trace, with components in the order of the Green's functions."""
+    live = used_traces(waveforms).any(axis=1)
+    waveforms = waveforms.isel(station=live).drop_dims("noise_time", errors="ignore")
+    return waveforms.reindex(component=np.array(COMPONENTS, dtype=object))
+
+
+def cmt_problem(
+    waveforms: xr.Dataset, model: xr.Dataset, covariance: xr.Dataset, prior: CmtPrior
+) -> Problem:
+    whitening = whitener(covariance, waveforms)
+    white = whitening.apply(data_vector(waveforms))
+    if not white.any():
+        raise InputError("The waveforms are zero throughout. Check the window and the weights.")
+    return Problem(waveforms.compute(), model, whitening, white, prior.basis, prior.half_duration)
+
+
+def _template(
+    waveforms: xr.Dataset, prior: CmtPrior, settings: dict[str, Any], seed: int
+) -> xr.Dataset:
+    names = np.array(list(PARAMETER_UNITS), dtype=object)
+    labels = {"kind": names, "segment": [""] * len(names), "unit": list(PARAMETER_UNITS.values())}
+    coords = {
+        name: ("parameter", np.array(values, dtype=object), {"units": "1"})
+        for name, values in {"parameter": names, **labels}.items()
+    }
+    attrs = {"kind": "cmt", "prior": prior.to_dict(), "settings": settings, "seed": seed}
+    attrs |= frame_attrs(origin_of(waveforms))
+    if "origin_time" in waveforms.attrs:
+        attrs["origin_time"] = waveforms.attrs["origin_time"]
+    return xr.Dataset(coords=coords, attrs=attrs)
+
+
+def _is_finished(store: Path, template: xr.Dataset, groups: dict[str, xr.Dataset]) -> bool:
+    """Whether the store holds this study's answer. Another study's store is refused."""
+    attrs = stores.stored_attrs(store)
+    if attrs is None:
+        return False
+    stored = stores.open_run(store)
+    results = {name: stores.group_of(stored, name) for name in ["greens"] if name in stored}
+    stores.require_same_study(store, template, groups | results)
+    return attrs["status"] != "time-limit"
+
+
+def _sample(
+    problem: Problem, prior: CmtPrior, template: xr.Dataset, run: RunOptions, started: float
+) -> tuple[xr.Dataset, Any]:
+    """The posterior, and the elementary records at its best centroid."""
+    settings, rng = template.attrs["settings"], np.random.default_rng(template.attrs["seed"])
+    estimated = settings["variance_scale"] == "auto"
+    late = False
+    with progress_bar("Grid search", show=run.get("progress", False)) as update, _threads(run):
+
+        def carry_on(count: int, grid: Grid) -> bool:
+            nonlocal late
+            update(1 - 0.6**count, f"grid {count}: {' x '.join(map(str, shape_of(grid)))} nodes")
+            late = time.perf_counter() - started > time_limit_of(run)
+            return not late
+
+        found = search(
+            problem,
+            prior,
+            variance_scale=None if estimated else float(settings["variance_scale"]),
+            shape=(settings["chains"], settings["steps"]),
+            rng=rng,
+            client=run.get("client"),
+            carry_on=carry_on,
+        )
+        update(1.0, "")
+
+    centroid, tensor, fit = _best(problem, prior, found)
+    at_best = Linearised.at(problem, prior, centroid)
+    faults = faults_of(found.grid, found.log_density)
+    attrs = {
+        "status": "converged" if not faults else "time-limit" if late else "steps",
+        "warnings": faults + _doubts(problem, prior, tensor, fit, estimated),
+        "best": dict(zip(PARAMETER_UNITS, [*tensor, *centroid], strict=True))
+        | {"variance_reduction": fit},
+        "variance_scale": {
+            "waveforms": dict(zip(("value", "low", "high"), found.scale, strict=True))
+            | {"estimated": estimated}
+        },
+        "grid": {name: axis.nodes for name, axis in zip(NAMES, found.grid, strict=True)},
+        "grids": found.grids,
+        "stations": at_best.station_table(tensor),
+        "seconds": time.perf_counter() - started,
+    }
+    for message in attrs["warnings"]:
+        warnings.warn(message, SrcxrWarning, stacklevel=3)
+    return template.assign(_draws(problem, found, rng)).assign_attrs(attrs), at_best.records
+
+
+def _threads(run: RunOptions) -> Any:
+    workers = run.get("workers")
+    if workers is None or run.get("client") is not None:
+        return nullcontext()
+    return dask.config.set(scheduler="threads" if workers else "sync", num_workers=workers or 1)
+
+
+def _draws(problem: Problem, found: Found, rng: np.random.Generator) -> dict[str, xr.Variable]:
+    draws, scale, waveforms = found.draws, found.scale[0], problem.waveforms
+    gain = found.solutions.gain_of(draws)
+    weights = waveforms.get("weight", xr.ones_like(waveforms.north))
+    count = np.count_nonzero(per_datum(waveforms, weights))
+    constant = problem.whitener.log_determinant + count * np.log(2 * np.pi * scale)
+    tensors = UNIT * draws.coefficients @ problem.basis.T
+    return POSTERIOR.labels(
+        value=np.concatenate([tensors, spread_over_cells(found.grid, draws.node, rng)], axis=-1),
+        log_likelihood=-((problem.energy - gain) / scale + constant) / 2,
+        variance_reduction=100 * gain / problem.energy,
+    )
+
+
+def _best(problem: Problem, prior: CmtPrior, found: Found) -> tuple[Any, Any, float]:
+    """The centroid, the tensor and the variance reduction of the best fit."""
+    solutions, draws = found.solutions, found.draws
+    if prior.tensor == "double-couple":
+        gains = solutions.gain_of(draws)
+        at = np.unravel_index(gains.argmax(), gains.shape)
+        node, coefficients, gain = draws.node[at], draws.coefficients[at], gains[at]
+    else:
+        node = solutions.best
+        coefficients, gain = solutions.mean_at(node), solutions.gain.max()
+    tensor = UNIT * problem.basis @ coefficients
+    return node_at(found.grid, node), tensor, float(100 * gain / problem.energy)
+
+
+def _doubts(
+    problem: Problem, prior: CmtPrior, tensor: Any, fit: float, estimated: bool
+) -> list[str]:
+    doubts = []
+    if fit < _POOR_FIT:
+        doubts.append(
+            f"The best source explains only {fit:.0f} % of the whitened data. Check the origin "
+            "time, the stations' fits and the velocity model, or lower the band."
+        )
+    if estimated and problem.waveforms.sizes["station"] < _FEWEST_STATIONS:
+        doubts.append(
+            "So few stations cannot show how far to trust one another, and the intervals may be "
+            "too narrow. Add stations, or set variance_scale."
+        )
+    usual = half_duration_of(float(scalar_moment(tensor)))
+    if prior.half_duration == 0 and usual > prior.period / 4:
+        doubts.append(
+            f"A source of this size lasts about {2 * usual:.2g} s, which matters at periods of "
+            f"{prior.period:.2g} s. Give magnitude or half_duration, or lower the band."
+        )
+    for name, axis in zip(NAMES, prior.first_grid(), strict=True):
+        if axis.free and np.ptp(axis.nodes[:2]) > 2 * prior.coarsest(name):
+            doubts.append(
+                f"The bounds of {name} are so wide for this band that the first grid may have "
+                "missed the best centroid. Narrow them, or lower the band."
+            )
+    return doubts
+
+
+def _greens(records: Any, waveforms: xr.Dataset) -> xr.Dataset:
+    coords = {name: waveforms[name].variable for name in ("station", "component", "time")}
+    greens = CMT_GREENS.label("greens", records)
+    greens.attrs["units"] = f"{waveforms.waveform.attrs.get('units', 'm')}/(N m)"
+    components = np.array(TENSOR_COMPONENTS, dtype=object)
+    return xr.Dataset({"greens": greens}, {"tensor_component": components, **coords})

@@ -1,0 +1,1 @@
+"""Figures of moment tensors, sequences and stress."""

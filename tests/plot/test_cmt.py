@@ -1,0 +1,59 @@
+import holoviews as hv
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from srcxr.analysis.cmt.planes import fault_planes
+from srcxr.analysis.cmt.stress import invert_stress
+from srcxr.inversion.cmt import invert_cmt
+from srcxr.io.catalogs import catalog_path
+from srcxr.io.tensors_reading import read_catalogue
+from srcxr.plot.cmt import sequences
+from srcxr.plot.cmt.balls import draw_ball
+from srcxr.plot.cmt.page import figures
+from srcxr.plot.sheet import Sheet
+from srcxr.plot.style import save
+from srcxr.sampling.store import open_run
+from srcxr.source.tensor import double_couple, to_matrix
+from tests.inversion.cmt.events import CENTROID, HYPOCENTRE, MODEL, noisy_event
+
+
+@pytest.mark.parametrize(
+    "tensor",
+    [double_couple(40, 60, -70), [-2, 1, 1, 0.5, 0.4, 0], [2, -1, -1, 0, 0, 0], [1, 1, 1, 0, 0, 0]],
+)
+def test_a_ball_is_coloured_where_first_motion_is_compressional(tensor, tmp_path):
+    sheet = Sheet(200, 200)
+    draw_ball(sheet, 100 + 100j, 100, np.array(tensor, dtype=float), "#000000")
+    image = imread(save(sheet.overlay(), tmp_path / "ball.png", dpi=120))[..., 0]
+    azimuth, takeoff = np.random.default_rng(0).uniform(0, [6.28, 1.4], (300, 2)).T
+    rays = np.array([np.cos(azimuth), np.sin(azimuth), 1 / np.tan(takeoff)]) * np.sin(takeoff)
+    motion = (rays * (to_matrix(tensor) @ rays)).sum(axis=0)
+    radius = 100 * np.sqrt(2) * np.sin(takeoff / 2)
+    rows = (len(image) / 2 - radius * np.cos(azimuth)).astype(int)
+    columns = (image.shape[1] / 2 + radius * np.sin(azimuth)).astype(int)
+    clear = np.abs(motion) > 0.15
+    assert ((image[rows, columns] < 0.5) == (motion > 0))[clear].all()
+
+
+def labels(figure):
+    hv.render(figure, backend="bokeh")
+    return set(figure.traverse(lambda text: text, [hv.Labels])[0]["text"])
+
+
+def test_sequence_figures_name_their_events():
+    catalogue = read_catalogue(catalog_path("kumamoto-sequence", "events.csv"), draws=20)
+    assert {"11", "foreshock"} <= labels(sequences.sequence_map(catalogue))
+    assert {"11", "depth (km)"} <= labels(sequences.planes_3d(fault_planes(catalogue)))
+    section = labels(sequences.cross_section(catalogue, azimuth=90, half_width=1e3))
+    assert "1" in section and "11" not in section
+    assert "shape ratio" in labels(sequences.stress_stereonet(invert_stress(catalogue)))
+
+
+def test_a_runs_figures_render(tmp_path):
+    options = {"bounds": CENTROID | {"time": (-2, 3)}, "store": tmp_path / "posterior.zarr"}
+    invert_cmt(noisy_event()[0], MODEL, hypocentre=HYPOCENTRE, steps=100, workers=0, **options)
+    found = {figure.name: labels(figure.build()) for figure in figures(open_run(tmp_path))}
+    assert {"P", "T"} <= found["mechanism"]
+    assert "left out" in found["waveform-fits"] & found["whitened-fits"]
+    assert set("ABCDE") <= found["jackknife"]
