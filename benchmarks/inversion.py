@@ -1,0 +1,96 @@
+"""A rupture example, from the command to the report, with its wall time and peak memory.
+
+The options change the written study as a user would. The memory is that of all processes together.
+"""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from common import benchmark_parser, show
+
+import srcxr as sx
+from srcxr.geometry.fault import fault_of
+from srcxr.geometry.planar import planes_of
+from srcxr.study.examples import write_example
+
+COMMAND = (sys.executable, "-m", "srcxr")
+
+
+def edited(text, arguments):
+    if arguments.magnitude:
+        text = re.sub(r"(?m)^magnitude = \S+", f"magnitude = {arguments.magnitude}", text)
+    if arguments.variance_scale:
+        text = re.sub(r"(?m)^variance_scale = .*\n", "", text)
+        scale = f"\nvariance_scale = {arguments.variance_scale}"
+        text = re.sub(r"(?m)^\[covariance\].*", lambda match: match[0] + scale, text)
+    if arguments.default_bounds:
+        text = re.sub(r"(?m)^\[(segments\.)?bounds\].*\n(?:[^\[\n].*\n)*", "", text)
+    return text
+
+
+def watched(command):
+    """Run a command, and give its wall seconds and its processes' peak memory in bytes."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=sys.stderr)
+    while process.poll() is None:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        except psutil.Error:
+            pass  # One of them has just ended.
+        time.sleep(0.25)
+    if process.returncode:
+        sys.exit(process.returncode)
+    return time.perf_counter() - start, peak
+
+
+def hypocentre_shift(posterior):
+    """Km from the study's hypocentre to the median nucleation point of the first segment."""
+    plane = planes_of(fault_of(posterior))[0]
+    names = [f"nucleation_{axis}[{plane.name}]" for axis in ("along_strike", "down_dip")]
+    position = np.median(posterior["value"].sel(parameter=names).values, axis=(0, 1))
+    point = plane.top_corner + position @ plane.axes
+    return float(np.linalg.norm(point - posterior.attrs["prior"]["hypocentre"]) / 1e3)
+
+
+def measure(folder, arguments):
+    study = write_example(arguments.example, folder, source=arguments.folder)
+    study.write_text(edited(study.read_text("utf-8"), arguments), "utf-8")
+    options = ["--seed", str(arguments.seed), "--time-limit", str(arguments.time_limit)]
+    seconds, memory = watched([*COMMAND, "run", str(study), *options])
+    summary = json.loads(subprocess.check_output([*COMMAND, "summary", folder / "run", "--json"]))
+    posterior, quantities = sx.open_run(folder / "run").to_dataset(), summary["quantities"]
+    return {
+        "seconds": seconds,
+        "peak_memory_gib": memory / 2**30,
+        "converged": summary["converged"],
+        "steps": posterior.sizes["step"],
+        "rhat_max": max(quantity["rhat"] for quantity in quantities.values()),
+        "ess_min": min(quantity["ess"] for quantity in quantities.values()),
+        "slip_rhat_p95": summary["slip"]["rhat_p95"],
+        "slip_ess_p05": summary["slip"]["ess_p05"],
+        "variance_scale": posterior.attrs["variance_scale"]["waveforms"]["value"],
+        "hypocentre_shift_km": hypocentre_shift(posterior),
+        **{name: quantity["median"] for name, quantity in quantities.items()},
+    }
+
+
+if __name__ == "__main__":
+    parser = benchmark_parser(__doc__)
+    parser.add_argument("example", nargs="?", default="kumamoto2016")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--time-limit", type=float, default=1800)
+    parser.add_argument("--magnitude", type=float)
+    parser.add_argument("--variance-scale", type=float)
+    parser.add_argument("--default-bounds", action="store_true", help="drop the authors' bounds")
+    parser.add_argument("--keep", type=Path, help="a new folder for the study and its run")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        show(measure(arguments.keep or Path(scratch) / "study", arguments), arguments)
