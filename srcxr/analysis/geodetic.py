@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from math import prod
 
 import numpy as np
 import xarray as xr
@@ -111,7 +112,7 @@ def _geodetic(run: Run) -> xr.Dataset:
 def _values(posterior: xr.Dataset) -> xr.DataArray:
     """The values without the parameters' labels, in chunks whose fields stay small."""
     value = posterior["value"].reset_coords(drop=True).drop_vars("parameter").drop_attrs()
-    return value.chunk(chain=1, step=_CHUNK_STEPS, parameter=-1)
+    return value.transpose(*DRAW_DIMS, "parameter").chunk(chain=1, step=_CHUNK_STEPS, parameter=-1)
 
 
 def _by_draw(
@@ -122,21 +123,24 @@ def _by_draw(
 ) -> dict[str, xr.DataArray]:
     """Apply a function of parameter values lazily. ``outputs`` gives its results' own dims."""
 
-    def ordered(value: Array) -> tuple[Array, ...] | Array:
-        named = function(value)
-        results = tuple(named[name] for name in outputs)
-        return results if len(results) > 1 else results[0]
+    shapes = {name: tuple(sizes[dim] for dim in dims) for name, dims in outputs.items()}
+    ends = np.cumsum([prod(shape) for shape in shapes.values()]).tolist()
 
-    results = xr.apply_ufunc(
-        ordered,
-        _values(posterior),
-        input_core_dims=[["parameter"]],
-        output_core_dims=list(outputs.values()),
-        dask="parallelized",
-        output_dtypes=[float] * len(outputs),
-        dask_gufunc_kwargs={"output_sizes": {d: sizes[d] for ds in outputs.values() for d in ds}},
-    )
-    return dict(zip(outputs, results if len(outputs) > 1 else [results], strict=True))
+    def packed(value: Array) -> Array:
+        named = function(value)
+        return np.concatenate([named[n].reshape(*value.shape[:2], -1) for n in outputs], axis=2)
+
+    value = _values(posterior)
+    chunks = (*value.data.chunks[:2], (ends[-1],))
+    columns = value.data.map_blocks(packed, chunks=chunks, meta=np.empty((0, 0, 0)))
+    return {
+        name: xr.DataArray(
+            columns[..., first:last].reshape(*value.shape[:2], *shapes[name]),
+            value.coords,
+            (*DRAW_DIMS, *outputs[name]),
+        )
+        for name, first, last in zip(outputs, [0, *ends], ends, strict=False)
+    }
 
 
 def _labelled_fields(
@@ -157,7 +161,7 @@ def _bounds(posterior: xr.Dataset) -> Bounds:
 def _rectangles(posterior: xr.Dataset) -> dict[str, Array]:
     """Angles are aligned over all draws at once, and a rectangle's few numbers fit in memory."""
     value = posterior["value"].transpose(*DRAW_DIMS, "parameter").values
-    return aligned(_bounds(posterior).from_values(value))
+    return aligned(_bounds(posterior), value)
 
 
 def _rectangle_fields(posterior: xr.Dataset) -> xr.Dataset:
@@ -168,6 +172,11 @@ def _rectangle_fields(posterior: xr.Dataset) -> xr.Dataset:
         **dict(zip(AXES, np.moveaxis(corners.mean(axis=-2), -1, 0), strict=True)),
         "area": named["length"] * named["width"],
         "corners": corners,
+        "reference_rake": named["rake"],
+        "along_strike": named["length"] / 2,
+        "down_dip": named["width"] / 2,
+        "subfault_length": named["length"],
+        "subfault_width": named["width"],
     }
     variables = {n: RUPTURE.label(n, values, leading=DRAW_DIMS) for n, values in columns.items()}
     variables["rigidity"] = RUPTURE.label("rigidity", [posterior.attrs["prior"]["rigidity"]])

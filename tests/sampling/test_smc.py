@@ -8,7 +8,8 @@ from scipy import stats
 from srcxr.errors import InputError, RunError
 from srcxr.sampling.smc import driver
 from srcxr.sampling.smc.mixture import Mixture, fit_mixture
-from srcxr.sampling.smc.population import Effort, next_level
+from srcxr.sampling.smc.population import Effort
+from srcxr.sampling.smc.stages import Stage, next_stage
 from srcxr.sampling.smc.target import PlainFit
 from srcxr.sampling.store import open_run
 
@@ -20,6 +21,8 @@ class Peaks:
     heights: dict
     power: float = 0.0
     width: float = 0.02
+    reach: float = np.inf
+    periodic: tuple = ()
     size: int = 3
     latent_size: int = 0
 
@@ -42,14 +45,15 @@ class Peaks:
 
 def run(target, particles=512, **options):
     template = xr.Dataset(coords={"parameter": list("xyz")}, attrs={"kind": "test", "prior": {}})
-    effort = Effort.of(particles, moves=1, block_size=16)
+    effort = Effort.of(particles, most_moves=2, block_size=16)
     options = {"seed": 1, "workers": 0} | options
     return driver.sample(target, template=template, groups={}, effort=effort, **options)
 
 
-def test_evidence_and_posterior_match_closed_forms_under_an_unnormalised_prior():
+@pytest.mark.parametrize("reach", [np.inf, 25.0])
+def test_evidence_and_posterior_match_closed_forms_under_an_unnormalised_prior(reach):
     # The prior is 3 x², and a Gaussian's mean of that is 3 (mean² + variance).
-    posterior = run(Peaks({0.3: 5.0}, power=2.0))
+    posterior = run(Peaks({0.3: 5.0}, power=2.0, reach=reach))
     evidence = posterior.attrs["log_evidence"]
     assert posterior.attrs["status"] == "converged"
     assert evidence["value"] == pytest.approx(np.log(5 * 3 * (0.3**2 + 0.02**2)), abs=0.35)
@@ -96,9 +100,10 @@ def test_options_of_parallel_tempering_are_refused():
         run(Peaks({0.5: 1.0}), particles=3)
 
 
-def test_a_stage_leaves_half_of_the_possible_particles_effective():
+@pytest.mark.parametrize("reach", [np.inf, 500.0])
+def test_a_stage_leaves_half_of_the_possible_particles_effective(reach):
     increment = np.append(-1e4 * np.random.default_rng(0).chisquare(3, 1000), [-np.inf] * 500)
-    weight = np.exp(next_level(0.0, increment) * increment)
+    weight = np.exp(next_stage(Stage(0.0, 0.0, reach), increment)[1])
     assert weight.sum() ** 2 / np.square(weight).sum() == pytest.approx(500, rel=0.01)
 
 

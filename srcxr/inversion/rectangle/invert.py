@@ -128,4 +128,6 @@ def rectangle_problem(
         **frame_attrs(origin_of(offsets)),
     )
     target = RectangleTarget(box, priors, data, require_poisson(poisson))
-    return Problem(target, template, groups, Effort.of(particles or 2048, moves=2, block_size=64))
+    return Problem(
+        target, template, groups, Effort.of(particles or 2048, most_moves=8, block_size=64)
+    )

@@ -28,7 +28,8 @@ def rectangle_ranges(offsets: xr.Dataset, bounds: Mapping[str, Span]) -> dict[st
         "east": (east.min() - extent / 4, east.max() + extent / 4),
         "top_depth": (0.0, min(extent / 4, 50e3)),
         "strike": (0.0, 360.0),
-        "dip": (0.0, 90.0),
+        # With any strike each plane is met from both ends, so the vertical is no wall.
+        "dip": (0.0, 90.0 if "strike" in bounds else 180.0),
         "rake": (-180.0, 180.0),
         "length": (0.0, min(extent, 1500e3)),
         "width": (0.0, min(extent / 2, 300e3)),

@@ -6,6 +6,7 @@ import numpy as np
 
 from srcxr.compiled import Array
 from srcxr.geodesy.rectangles import RECTANGLE_COLUMNS
+from srcxr.inversion.static.bounds import Bounds
 from srcxr.source.tensor import fault_vectors
 
 #: ``north`` and ``east`` are those of the middle of the top edge.
@@ -14,7 +15,7 @@ UNITS = {
     **dict.fromkeys(("strike", "dip", "rake"), "degree"),
     **dict.fromkeys(("length", "width", "slip"), "m"),
 }
-_STEEP = 35.0  # degrees from the vertical
+_STEEP = 55.0
 
 
 def moment_of(named: Mapping[str, Array], rigidity: float) -> Array:
@@ -36,21 +37,27 @@ def corners_of(named: Mapping[str, Array]) -> Array:
     return np.stack([top - half, top + half, top + half + drop, top - half + drop], axis=-2)
 
 
-def aligned(named: Mapping[str, Array]) -> dict[str, Array]:
-    """The same rectangles, with angles that do not jump from one draw to the next.
+def aligned(bounds: Bounds, value: Array) -> dict[str, Array]:
+    """Every parameter of the draws, with angles that do not jump from one draw to the next.
 
-    A steep fault seen from its other end has the opposite strike, the dip on the far side of 90
-    and the opposite rake. All are seen from the end that most of them use.
+    A fault seen from its other end has the opposite strike, the dip on the far side of 90 and the
+    opposite rake. If the bounds allow both views, a steep fault is seen from the end at which most
+    draws dip to the right, and any other fault always dips to the right.
     """
-    strike = np.radians(named["strike"])
-    behind = np.cos(strike - np.angle(np.exp(2j * strike).sum()) / 2) < 0
-    flipped = (behind != (2 * behind.sum() > behind.size)) & (np.abs(named["dip"] - 90) < _STEEP)
-    return {
-        **named,
-        "strike": _about_mean(named["strike"] + 180 * flipped, 0.0),
-        "dip": np.where(flipped, 180 - named["dip"], named["dip"]),
-        "rake": _about_mean(np.where(flipped, -named["rake"], named["rake"]), -180.0),
-    }
+    named = bounds.from_values(value)
+    if np.ptp(bounds.ranges["strike"]) > 180:
+        named = _flipped(named, named["dip"] > 90)
+        strike = np.radians(named["strike"])
+        behind = np.cos(strike - np.angle(np.exp(2j * strike).sum()) / 2) < 0
+        in_minority = behind != (2 * behind.sum() > behind.size)
+        named = _flipped(named, in_minority & (named["dip"] > _STEEP))
+    strike, rake = _about_mean(named["strike"], 0.0), _about_mean(named["rake"], -180.0)
+    return {**named, "strike": strike, "rake": rake}
+
+
+def _flipped(named: Mapping[str, Array], which: Array) -> dict[str, Array]:
+    other = {"strike": named["strike"] + 180, "dip": 180 - named["dip"], "rake": -named["rake"]}
+    return {**named, **{name: np.where(which, other[name], named[name]) for name in other}}
 
 
 def _about_mean(angle: Array, lowest: float) -> Array:

@@ -25,6 +25,15 @@ class RectangleTarget:
     def size(self) -> int:
         return len(self.bounds.free)
 
+    @property
+    def periodic(self) -> list[int]:
+        angles = [name for name in ("strike", "rake") if np.ptp(self.bounds.ranges[name]) == 360]
+        return [self.bounds.free.index(name) for name in angles]
+
+    @property
+    def reach(self) -> float:
+        return self.data.reach
+
     def log_prior(self, unit: Array) -> Array:
         named = self.bounds.from_unit(unit)
         return sum((prior.log_density(named) for prior in self.priors), np.zeros(len(unit)))
@@ -38,6 +47,5 @@ class RectangleTarget:
         return [PlainFit(row) for row in np.column_stack(draws)]
 
     def monitor(self, value: Array) -> dict[str, Array]:
-        named = aligned(self.bounds.from_values(value))
-        watched = {name: named[name] for name in self.bounds.free}
-        return {**watched, "moment": moment_of(named, 1.0)}
+        named = aligned(self.bounds, value)
+        return {**named, "moment": moment_of(named, 1.0)}

@@ -18,6 +18,7 @@ VarianceScale = float | Literal["each", "common"]
 
 MAX_OFFSETS = 8000
 SCALE_RANGE = (1e-2, 1e4)
+_LEAST_REACH = 25.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,12 @@ class WhiteData:
         constant = -(whitening.log_determinant + len(order) * np.log(2 * np.pi)) / 2
         scales = dict.fromkeys((part.scale for part in parts), limits)
         return cls(order, point_table(offsets), parts, white, power, float(constant), scales)
+
+    @property
+    def reach(self) -> float:
+        """The fall in log-likelihood when the misfit grows e-fold and the scales follow it."""
+        is_sampled = any(low < high for low, high in self.scales.values())
+        return max(len(self.order) / 2, _LEAST_REACH) if is_sampled else np.inf
 
     def scales_of(self, named: dict[str, Array]) -> Array:
         """Each model's variance scale for each part: (model, part)."""

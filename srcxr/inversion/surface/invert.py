@@ -123,4 +123,4 @@ def surface_problem(model: SlipModel, particles: int | None) -> Problem:
 
 
 def surface_effort(model: SlipModel, particles: int | None) -> Effort:
-    return Effort.of(particles or (768 if model.layout.shape else 256), moves=1, block_size=12)
+    return Effort.of(particles or (768 if model.layout.shape else 384), most_moves=3, block_size=12)

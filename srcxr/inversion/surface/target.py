@@ -17,6 +17,7 @@ from srcxr.inversion.surface.response import Design, FixedResponse, MovingRespon
 from srcxr.inversion.surface.seismicity import SeismicityPrior
 from srcxr.inversion.surface.slip_prior import SlipPrior
 from srcxr.inversion.surface.truncated import BoxedGaussian
+from srcxr.sampling.smc.stages import Stage
 
 # Crank-Nicolson strides of the slip updates that follow each move; 1 is a fresh draw.
 _SLIP_STRIDES = (1.0, 0.6, 1.0, 0.3)
@@ -29,6 +30,7 @@ class SurfaceTarget:
     data: WhiteData
     slip_prior: SlipPrior
     seismicity: SeismicityPrior | None
+    periodic: tuple[int, ...] = ()
 
     @property
     def size(self) -> int:
@@ -37,6 +39,10 @@ class SurfaceTarget:
     @property
     def latent_size(self) -> int:
         return len(self.slip_prior.lower)
+
+    @property
+    def reach(self) -> float:
+        return self.data.reach
 
     def log_prior(self, unit: Array) -> Array:
         if self.seismicity is None:
@@ -89,12 +95,12 @@ class SlipFit:
         slip, log_weight = self.boxed.transport(latent)
         return slip, self.constant + log_weight
 
-    def refresh(self, beta: float, rng: np.random.Generator) -> None:
+    def refresh(self, stage: Stage, rng: np.random.Generator) -> None:
         noise = rng.standard_normal((len(_SLIP_STRIDES), len(self.latent)))
         for stride, fresh in zip(_SLIP_STRIDES, noise, strict=True):
             latent = math.sqrt(1 - stride**2) * self.latent + stride * fresh
             slip, log_weight = self._weigh(latent)
-            if beta * (log_weight - self.log_weight) + rng.standard_exponential() > 0:
+            if stage(log_weight) - stage(self.log_weight) + rng.standard_exponential() > 0:
                 self.latent, self.slip, self.log_weight = latent, slip, log_weight
 
     def draw(self) -> Array:

@@ -20,7 +20,7 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = 7.0
 _SITE_ITERATIONS = 25
 _SITE_DAMPING = 0.7
-_SITE_TOLERANCE = 0.15
+_SITE_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True)

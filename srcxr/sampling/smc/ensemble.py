@@ -71,7 +71,7 @@ class Ensemble:
         for chain, population in enumerate(self.populations):
             if self.arrived or level_of(population) < 1:
                 seed = self._seed(chain, int(population["rounds"]) + 1)
-                records[chain], own = plan_stage(population, self.effort, seed)
+                records[chain], own = plan_stage(self.target, population, self.effort, seed)
                 walks += own
         return records, walks
 
@@ -92,14 +92,13 @@ class Ensemble:
         return "steps" if length >= MOST_FINAL_ROUNDS * self.effort.steps else None
 
     def progress(self) -> tuple[float, str]:
-        """A rough fraction, from the stages so far and the rate at which the power now grows."""
-        levels = min((population["levels"] for population in self.populations), key=lambda x: x[-1])
-        done, powers = len(levels) - 1, levels[levels > 0]
+        """A rough fraction, from the stages so far and the power that they have reached."""
+        slowest = min(self.populations, key=level_of)
+        done, power = len(slowest["stages"]) - 1, max(level_of(slowest), 0.0)
         if self.arrived:
             return 0.95, f"{self.populations[0]['increment'].size} draws of each population"
-        growth = np.log(powers[-1] / powers[-2]) if len(powers) > 1 else 0.0
-        left = -np.log(powers[-1]) / max(growth, 0.5) if len(powers) else 20
-        return 0.95 * done / (done + left), f"stage {done + 1}, power {max(levels[-1], 0):.2g}"
+        left = 1 - 2 * np.log(max(power, 1e-4))
+        return 0.95 * done / (done + left), f"stage {done}, power {power:.2g}"
 
     def _draws(self) -> Array:
         """(chain, step, column), with each walker's steps side by side."""
@@ -118,7 +117,7 @@ class Ensemble:
 
     def posterior(self, template: xr.Dataset, status: str) -> xr.Dataset:
         attrs: dict[str, Any] = {"status": status, "warnings": []}
-        attrs["stages"] = [int((p["levels"] > 0).sum()) for p in self.populations]
+        attrs["stages"] = [int((p["stages"][:, 0] > 0).sum()) for p in self.populations]
         if self.arrived:
             draws = self._draws()
             attrs["log_evidence"] = evidence = self._evidence()

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from srcxr.compiled import Array
+from srcxr.sampling.smc.stages import Stage
 
 
 class Fit(Protocol):
@@ -15,8 +16,8 @@ class Fit(Protocol):
     log_weight: float
     """The log of a quantity whose mean over standard normal ``latent`` is the likelihood."""
 
-    def refresh(self, beta: float, rng: np.random.Generator) -> None:
-        """Move ``latent``, keeping its density of N(0, I) times ``exp(beta * log_weight)``."""
+    def refresh(self, stage: Stage, rng: np.random.Generator) -> None:
+        """Move ``latent``, keeping its density of N(0, I) times ``exp(stage(log_weight))``."""
 
     def draw(self) -> Array:
         """The parameters' values, then the log-likelihood and the variance reduction."""
@@ -32,6 +33,14 @@ class Target(Protocol):
     @property
     def latent_size(self) -> int:
         """The number of standard normal variables that a move on the cube carries along."""
+
+    @property
+    def periodic(self) -> Sequence[int]:
+        """The axes whose two ends are the same place."""
+
+    @property
+    def reach(self) -> float:
+        """About half the number of data if their noise level is sampled, and else infinite."""
 
     def log_prior(self, unit: Array) -> Array:
         """The cheap log prior of each row of ``unit``, up to a constant; -inf is allowed."""
@@ -51,7 +60,7 @@ class PlainFit:
     def __init__(self, row: Array) -> None:
         self.row, self.log_weight = row, float(row[-2])
 
-    def refresh(self, beta: float, rng: np.random.Generator) -> None:
+    def refresh(self, stage: Stage, rng: np.random.Generator) -> None:
         """There is nothing to move."""
 
     def draw(self) -> Array:

@@ -91,7 +91,9 @@ def test_a_stored_run_finds_the_dip_and_each_data_sets_noise(tmp_path):
     loud = observe(truth, 2.0, noise=0.04, claimed=0.01, name="loud", seed=1)
     offsets = join_offsets([observe(truth, 2.0), loud])
     store = tmp_path / "posterior.zarr"
-    invert_surface(offsets, curved([(20, 85)]), slip=(0, 5), particles=256, store=store, **QUICK)
+    invert_surface(
+        offsets, curved([(20, 85)]), slip=(0, 5), roughness=0.3, particles=256, store=store, **QUICK
+    )
     run = open_run(store)
     found = quantities(run).compute()
     assert run.attrs["status"] == "converged"

@@ -1,0 +1,65 @@
+"""Tables that describe a fault's surface: its trace, or a mesh of triangles."""
+
+import numpy as np
+import xarray as xr
+
+from srcxr.compiled import Array
+from srcxr.errors import InputError
+from srcxr.geodesy.dataset import locate
+from srcxr.geometry.frame import Origin
+from srcxr.geometry.mesh import triangular_fault
+from srcxr.io.offsets import located
+from srcxr.io.stations import POSITION_COLUMNS
+from srcxr.io.table_units import LENGTH
+from srcxr.io.tables import Column, Table, read_table
+from srcxr.io.text import PathLike
+
+
+def read_trace(path: PathLike, *, origin: Origin | None = None) -> Array:
+    """North and east in m (point, 2), from ``latitude, longitude`` or ``north_km, east_km``."""
+    return _north_east(read_table(path, POSITION_COLUMNS), origin)
+
+
+def read_mesh(
+    path: PathLike,
+    *,
+    rake: float,
+    strike: float | None = None,
+    rigidity: float = 30e9,
+    origin: Origin | None = None,
+) -> xr.Dataset:
+    """Read a fault of triangles from a table that has one row for each corner.
+
+    The columns are ``triangle``, a label that three rows share; ``latitude`` and ``longitude``, or
+    ``north_km`` and ``east_km``; and ``depth_km``, positive down. Corners may come in any order.
+    The other arguments are those of ``triangular_fault``.
+    """
+    label = Column("triangle", ("face", "element"), kind="text")
+    table = read_table(path, (label, *POSITION_COLUMNS, Column("depth", ("dep",), LENGTH)))
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(table["triangle"]):
+        rows.setdefault(name, []).append(row)
+    for name, own in rows.items():
+        if len(own) != 3:
+            raise InputError(
+                f"{table.place(own[0])}: triangle {name} has {len(own)} rows. "
+                "Give each triangle three, one for each corner."
+            )
+    vertices = np.column_stack([_north_east(table, origin), table["depth"]])
+    try:
+        return triangular_fault(
+            vertices,
+            list(rows.values()),
+            rake=rake,
+            strike=strike,
+            rigidity=rigidity,
+            origin=origin,
+        )
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _north_east(table: Table, origin: Origin | None) -> Array:
+    place = located(table, origin)
+    given = [place.get(key) for key in ("north", "east", "latitude", "longitude")]
+    return np.column_stack(locate(table.path, len(table), *given, origin=origin)[:2])  # type: ignore[misc]

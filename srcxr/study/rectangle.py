@@ -1,0 +1,99 @@
+"""A study of one rectangle of uniform slip."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from srcxr.study.findings import Findings
+from srcxr.study.geodetic_tables import (
+    Catalogue,
+    GeodeticStudy,
+    Span,
+    SpanKm,
+    describe_catalogue,
+    describe_ranges,
+    in_si,
+    left_out_events,
+)
+from srcxr.study.kinds import Plan
+from srcxr.study.offsets import describe_offsets
+from srcxr.study.sections import Magnitude, Positive, Section
+from srcxr.study.stress import with_stress
+
+# Likelihoods for each particle in a usual run, and the seconds of one for each offset and pair.
+_EVALUATIONS, _SECONDS_PER_OFFSET, _SECONDS_PER_PAIR = 50, 8e-8, 5e-11
+
+
+class RectangleBounds(Section):
+    """Uniform priors: [low, high], or one number to fix it. `srcxr check` prints the defaults."""
+
+    north_km: SpanKm | None = Field(None, description="Middle of the top edge, from the epicentre")
+    east_km: SpanKm | None = Field(None, description="The same, east of the epicentre")
+    top_depth_km: SpanKm | None = Field(None, description="Depth of the top edge")
+    strike_deg: Span | None = Field(None, description="Clockwise from north")
+    dip_deg: Span | None = Field(None, description="Down to the right of strike; it may pass 90")
+    rake_deg: Span | None = Field(None, description="0 is left-lateral and 90 reverse")
+    length_km: SpanKm | None = Field(None, description="Along strike")
+    width_km: SpanKm | None = Field(None, description="Down dip")
+    slip_m: Span | None = Field(None, description="Uniform over the rectangle")
+
+
+class MagnitudeTable(Section):
+    """A Gaussian prior on the moment magnitude."""
+
+    mw: Magnitude = Field(description="Its mean")
+    sigma: Positive = Field(description="Its standard deviation")
+
+
+class RectangleStudy(GeodeticStudy):
+    """One rectangle of uniform slip from static offsets."""
+
+    bounds: RectangleBounds = Field(default_factory=RectangleBounds)
+    magnitude: MagnitudeTable | None = None
+    aftershocks: Catalogue | None = None
+
+    def plan(self, findings: Findings) -> Plan:
+        from srcxr.inversion.rectangle.invert import rectangle_problem
+        from srcxr.inversion.rectangle.source import UNITS
+
+        groups, catalogue = self.load_data(findings), self.aftershocks
+        events = (
+            findings.attempt("[aftershocks]", catalogue.load, self.event) if catalogue else None
+        )
+        if groups is None:
+            raise findings.refusal()
+        problem = findings.attempt(
+            "the prior",
+            rectangle_problem,
+            groups,
+            bounds=in_si(self.bounds.given(*RectangleBounds.model_fields)),
+            magnitude=(self.magnitude.mw, self.magnitude.sigma) if self.magnitude else None,
+            aftershocks=events,
+            aftershock_weight=catalogue.weight if catalogue else "auto",
+            location_error=catalogue.location_error if catalogue else None,
+            variance_scale=self.covariance.variance_scale,
+            rigidity=self.half_space.rigidity,
+            poisson=self.half_space.poisson,
+            particles=self.sampler.particles,
+        )
+        if problem is None:
+            raise findings.refusal()
+
+        prior, count = problem.template.attrs["prior"], groups["offsets"].sizes["point"]
+        ranges = [(name, UNITS.get(name, "1"), (low, high)) for name, low, high in prior["bounds"]]
+        used = describe_offsets(groups["offsets"]) | {"Bounds": describe_ranges(ranges)}
+        if self.magnitude:
+            used["Magnitude"] = f"Mw {self.magnitude.mw:g} ± {self.magnitude.sigma:g}"
+        if events is not None:
+            used["Aftershocks"] = describe_catalogue(prior["aftershocks"])
+        particles = (self.sampler.chains or 4) * problem.effort.particles
+        each = 2e-5 + count * _SECONDS_PER_OFFSET + count**2 * _SECONDS_PER_PAIR
+        plan = Plan(
+            used=used,
+            left_out=left_out_events(events),
+            memory=5e7 + 32 * count**2,
+            cpu_seconds=particles * _EVALUATIONS * each,
+            invert=lambda run: problem.sample(**run),
+            reduce="the number of offsets",
+        )
+        return with_stress(plan, self.stress, self.event, findings, subfaults=1)
