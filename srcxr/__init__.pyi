@@ -16,6 +16,8 @@ from .analysis.fields import moment_rate as moment_rate
 from .analysis.fields import rupture_fields as rupture_fields
 from .analysis.fields import slip_rate as slip_rate
 from .analysis.fields import slip_weighted_mean as slip_weighted_mean
+from .analysis.geodetic import predict_offsets as predict_offsets
+from .analysis.geodetic import slip_fields as slip_fields
 from .analysis.handover import to_arviz as to_arviz
 from .analysis.hoops import rph_counts as rph_counts
 from .analysis.models import best_model as best_model
@@ -52,6 +54,7 @@ from .geodesy.quadtree import scene_offsets as scene_offsets
 from .geodesy.receivers import stress_grid as stress_grid
 from .geodesy.receivers import stress_receivers as stress_receivers
 from .geodesy.scene import scene_set as scene_set
+from .geometry.curved import curved_fault as curved_fault
 from .geometry.fault import join_segments as join_segments
 from .geometry.medium import station_models as station_models
 from .geometry.medium import velocity_model as velocity_model
@@ -65,7 +68,11 @@ from .inversion.cmt.invert import invert_cmt as invert_cmt
 from .inversion.cmt.sequence import cmt_catalogue as cmt_catalogue
 from .inversion.cmt.sequence import invert_sequence as invert_sequence
 from .inversion.cmt.sequence import station_jackknife as station_jackknife
+from .inversion.rectangle.invert import invert_rectangle as invert_rectangle
 from .inversion.rupture.invert import invert_rupture as invert_rupture
+from .inversion.surface.invert import invert_surface as invert_surface
+from .inversion.surface.least_squares import fit_slip as fit_slip
+from .inversion.surface.selection import select_events as select_events
 from .io.catalogs import catalog_path as catalog_path
 from .io.fdsn import download_waveforms as download_waveforms
 from .io.greens import read_greens as read_greens
@@ -81,6 +88,8 @@ from .io.ruptures.planes import read_fault as read_fault
 from .io.seismicity import read_receivers as read_receivers
 from .io.seismicity import read_seismicity as read_seismicity
 from .io.stations import read_stations as read_stations
+from .io.surfaces import read_mesh as read_mesh
+from .io.surfaces import read_trace as read_trace
 from .io.tensors import write_tensors as write_tensors
 from .io.tensors_reading import read_catalogue as read_catalogue
 from .io.velocity import read_velocity_model as read_velocity_model
