@@ -10,7 +10,7 @@ from srcxr.geodesy.polygons import polygon_matrix
 from srcxr.geometry.fault import fault_of
 from srcxr.geometry.frame import frame_attrs, shared_origin
 from srcxr.geometry.mesh import anticlockwise, face_edges, fault_axes, mesh_of
-from srcxr.schema.seismic import COMPONENTS, RUPTURE
+from srcxr.schema.seismic import COMPONENTS, OFFSET_GREENS, RUPTURE
 
 
 def point_table(offsets: xr.Dataset) -> Array:
@@ -32,13 +32,13 @@ def halfspace_greens(
     axes = fault_axes(fault["strike"].values, fault["dip"].values)
     corners = fault["corners"].transpose("subfault", "corner", "axis").values
     matrix = corner_matrix(corners, axes, point_table(offsets), require_poisson(poisson))
-    attrs = {"units": "m/m", "long_name": "offset for 1 m of slip"}
     return xr.Dataset(
-        {"offset_greens": (("subfault", "point", "rake"), matrix.transpose(0, 2, 1), attrs)},
+        OFFSET_GREENS.labels(offset_greens=matrix.transpose(0, 2, 1)),
         {
             **fault.variables,
-            "point": offsets["point"].variable,
-            "rake": ("rake", [0.0, 90.0], {"units": "degree"}),
+            **OFFSET_GREENS.labels(rake=[0, 90]),
+            **{name: offsets[name].variable for name in ("point", "component", "look")},
+            **{f"point_{axis}": offsets[axis].variable for axis in ("north", "east")},
         },
         {**frame_attrs(origin), "poisson": float(poisson)},
     )

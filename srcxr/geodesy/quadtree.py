@@ -5,12 +5,13 @@ from dataclasses import asdict
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import KDTree
 
 from srcxr.compiled import Array
 from srcxr.errors import InputError
 from srcxr.geodesy.dataset import offset_set
-from srcxr.geodesy.noise import MAX_CORRELATED_POINTS, NoiseModel, averaged_variance
-from srcxr.geodesy.scene import positions_of
+from srcxr.geodesy.noise import MAX_CORRELATED_POINTS, NoiseModel, averaged_variance, noise_model
+from srcxr.geodesy.scene import pixel_spacing, positions_of
 from srcxr.geometry.frame import origin_of
 from srcxr.schema.geodetic import COVARIOGRAM, OFFSETS, SCENE
 
@@ -28,6 +29,7 @@ def quadtree(
     min_size: float | None = None,
     max_size: float | None = None,
     min_pixels: int = 1,
+    curvature: bool = True,
     ramp: str = "linear",
 ) -> xr.Dataset:
     """Sample a raster or scattered points as offsets: one mean for each square, at its centroid.
@@ -40,11 +42,16 @@ def quadtree(
     threshold, max_points
         A square is split while its standard deviation exceeds `threshold`, in metres. Scatter
         within the smallest squares does not count, since no split could resolve it.
-        By default that is the lowest value that gives at most `max_points` squares.
+        By default, squares are split in the order of their deviation times their side, which best
+        preserves the picture, until there are `max_points`.
     min_size, max_size
-        Bounds on a square's side in metres; by default 1/128 and 1/8 of the scene's extent.
+        Bounds on a square's side in metres; by default 1/128 of the scene's extent (up to 1/32
+        if its pixels are coarse) and 1/8.
     min_pixels
         Squares with fewer valid pixels are left out.
+    curvature
+        A model is evaluated at the centroid, which differs from the mean where the signal bends
+        or steps. Add that error to the ``sigma`` of squares that bend more than noise would.
     ramp
         The unknown trend in the scene: "none", "offset", "linear" or "quadratic".
     """
@@ -54,7 +61,11 @@ def quadtree(
     corner = positions.min(axis=0)
     grid = ((positions - corner) // smallest).astype(np.int64)
     finest, finest_of = np.unique(_keys(grid), return_inverse=True)
-    limits = _split_limits(finest, finest_of, scene["offset"].values, top)
+    limits = _deviations(finest, finest_of, scene["offset"].values, top)
+    if threshold is None:
+        limits *= 2.0 ** np.arange(top, 0, -1)[:, None]
+    # A square is only reached if all those above it are split.
+    limits = np.minimum.accumulate(limits, axis=0)
     if threshold is None:
         threshold = _threshold_for(finest, limits, max_points, name)
     level = _leaf_levels(limits, threshold)[finest_of]
@@ -68,7 +79,8 @@ def quadtree(
     if pixels.max() < min_pixels:
         raise InputError(f"{name}: no square has {min_pixels} pixels. Lower min_pixels.")
     within = ((positions - corner) / smallest - low) / 2.0 ** level[:, None]
-    nodes, weights = _parts(cell_of, within, positions)
+    parts, weights = _parts(cell_of, within, np.column_stack([positions, scene["offset"].values]))
+    nodes = parts[..., :2]
     cells = OFFSETS.labels(
         cell=corner.repeat(2) + smallest * _occupied(cell_of, grid),
         pixels=pixels,
@@ -77,6 +89,8 @@ def quadtree(
         node_weight=weights,
     )
     offsets = _averaged(scene, cell_of, nodes, weights, noise, ramp).assign_coords(cells)
+    if curvature:
+        offsets["sigma"].values[:] = np.hypot(offsets["sigma"], _centroid_error(offsets, parts))
     return offsets.isel(point=pixels >= min_pixels)
 
 
@@ -94,7 +108,12 @@ def _sizes(
 ) -> tuple[float, int]:
     """The side of the finest squares, and how often it doubles up to the largest."""
     extent = 1.0001 * max(float(np.ptp(positions, axis=0).max()), 1.0)
-    smallest = min(extent / 128, max_size or np.inf) if min_size is None else min_size
+    smallest = min_size
+    if smallest is None:
+        # A square must be three pixels wide to show whether the signal bends or steps in it.
+        wanted = 3 * pixel_spacing(KDTree(positions, balanced_tree=False))
+        share = next((share for share in (128, 64) if extent / share >= wanted), 32)
+        smallest = min(extent / share, max_size or np.inf)
     largest = max(extent / 8, smallest) if max_size is None else max_size
     if not extent / 2**_MOST_LEVELS <= smallest <= largest:
         raise InputError(
@@ -137,13 +156,30 @@ def _averaged(
     return offsets.assign_attrs(attrs)
 
 
-def _parts(cell_of: Array, within: Array, positions: Array) -> tuple[Array, Array]:
-    """Centroids (cell, part, 2) and shares (cell, part), from places 0 to 1 within the cells."""
+def _parts(cell_of: Array, within: Array, columns: Array) -> tuple[Array, Array]:
+    """Means (cell, part, column) and shares (cell, part), from places 0 to 1 within the cells."""
     count = cell_of.max() + 1
     part = np.clip((within * _PARTS).astype(int), 0, _PARTS - 1) @ [_PARTS, 1]
-    nodes, pixels = _means(cell_of * _PARTS**2 + part, positions, count * _PARTS**2)
+    means, pixels = _means(cell_of * _PARTS**2 + part, columns, count * _PARTS**2)
     pixels = pixels.reshape(count, -1)
-    return nodes.reshape(count, -1, 2), pixels / pixels.sum(axis=1, keepdims=True)
+    return means.reshape(count, _PARTS**2, -1), pixels / pixels.sum(axis=1, keepdims=True)
+
+
+def _centroid_error(offsets: xr.Dataset, parts: Array) -> Array:
+    """How far each mean may lie from the signal at its centroid, judged by the parts' values.
+
+    For a bowl and for a step alike, the square of that error is about three times the parts'
+    variance about a plane. Only variance beyond three times that of their noise counts.
+    """
+    weights = offsets["node_weight"].values
+    centred = parts - np.einsum("cp,cpk->ck", weights, parts)[:, None]
+    weighted = centred * np.sqrt(weights)[..., None]
+    places, values = weighted[..., :2], weighted[..., 2:]
+    bend = ((values - places @ np.linalg.pinv(places, rcond=1e-6) @ values) ** 2).sum(axis=(1, 2))
+    model = noise_model(offsets, offsets["dataset"].values[0]) or NoiseModel(sill=0.0, length=1.0)
+    shared = averaged_variance(model, parts[..., :2], weights)
+    white = (offsets["sigma"].values ** 2 - shared) * (weights > 0).sum(axis=1)
+    return np.asarray(np.sqrt(3 * np.maximum(bend - 3 * (model.sill - shared + white), 0)))
 
 
 def _occupied(cell_of: Array, grid: Array) -> Array:
@@ -180,7 +216,7 @@ def _parents(keys: Array, level: Array | int) -> Array:
     return (keys >> 32 >> level << level << 32) | ((keys & 0xFFFFFFFF) >> level << level)
 
 
-def _split_limits(finest: Array, finest_of: Array, values: Array, top: int) -> Array:
+def _deviations(finest: Array, finest_of: Array, values: Array, top: int) -> Array:
     """(level, finest square): the standard deviation of each square above it, largest first."""
     means, pixels = _means(finest_of, (values - values.mean())[:, None], len(finest))
     sums = pixels[:, None] * means ** np.arange(3)
@@ -189,8 +225,7 @@ def _split_limits(finest: Array, finest_of: Array, values: Array, top: int) -> A
         parent = np.unique(_parents(finest, level), return_inverse=True)[1]
         count, total, squares = (np.bincount(parent, column) for column in sums.T)
         limits[row] = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))[parent]
-    # A square is only reached if all those above it are split.
-    return np.minimum.accumulate(limits, axis=0)
+    return limits
 
 
 def _leaf_levels(limits: Array, threshold: float) -> Array:

@@ -94,7 +94,7 @@ def read_grid(path: PathLike, *, layer: str | int | None = None, crs: str | None
 def _open(file: Path, magic: bytes) -> Any:
     if magic in _TIFF:
         return rioxarray.open_rasterio(file.resolve(), mask_and_scale=True, cache=False)
-    options = {"phony_dims": "sort"} if magic == b"\x89HDF" else {}
+    options: dict[str, Any] = {"phony_dims": "sort"} if magic == b"\x89HDF" else {}
     return xr.open_dataset(
         file, engine=_NETCDF_ENGINES[magic], decode_coords="all", decode_times=False, **options
     )

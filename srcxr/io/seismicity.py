@@ -69,10 +69,10 @@ def read_receivers(path: PathLike, *, origin: Origin | None = None) -> xr.Datase
     """Read receivers: ``name``, a position, ``depth_km``, ``strike``, ``dip`` and ``rake``."""
     label = Column("name", ("receiver", "id"), kind="text", required=False, unique=True)
     table = read_table(path, (label, *_PLACE, *_PLANE), max_rows=MAX_RECEIVERS)
-    place = located(table, origin)
-    given = {name: table[name] for name in ("depth", "strike", "dip", "rake") if name in table}
+    given = located(table, origin)
+    given |= {name: table[name] for name in ("depth", "strike", "dip", "rake") if name in table}
     try:
-        return stress_receivers(names=table.columns.get("name"), **place, **given)
+        return stress_receivers(names=table.columns.get("name"), **given)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -197,7 +197,8 @@ class Offsets(Section):
         noise = self.noise.of(scene, ramp) if self.noise else None
         if self.type == "points" and self.quadtree is None:
             return scene_offsets(scene, noise=noise, ramp=ramp)
-        return quadtree(scene, noise=noise, ramp=ramp, **(self.quadtree or Quadtree()).options())
+        options = self.quadtree.options() if self.quadtree else {}
+        return quadtree(scene, noise=noise, ramp=ramp, **options)
 
 
 def load_offsets(

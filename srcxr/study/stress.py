@@ -85,9 +85,10 @@ class StressMap(Section):
     def load(self, event: Event) -> xr.Dataset:
         from srcxr.geodesy.receivers import stress_grid
 
-        size = {"half_width": KM * self.half_width_km, "depth": KM * self.depth_km}
-        plane = _plane(self)
-        return stress_grid(count=self.points, origin=event.origin, **size, **plane)
+        size, depth = KM * self.half_width_km, KM * self.depth_km
+        return stress_grid(
+            half_width=size, depth=depth, count=self.points, origin=event.origin, **_plane(self)
+        )
 
     def regional(self) -> Any:
         from srcxr.analysis.coulomb_planes import regional_stress

@@ -7,11 +7,12 @@ from scipy.spatial.distance import cdist
 from srcxr.covariance.dataset import dense_covariance
 from srcxr.errors import InputError
 from srcxr.geodesy.covariogram import covariogram
-from srcxr.geodesy.dataset import join_offsets
+from srcxr.geodesy.dataset import join_offsets, offset_set
+from srcxr.geodesy.halfspace import halfspace_offsets
 from srcxr.geodesy.noise import NoiseModel, offset_covariance, scale_errors
 from srcxr.geodesy.quadtree import quadtree, scene_offsets
 from srcxr.geodesy.scene import look_vectors, scene_set
-from tests.geodesy.judges import scattered_sites
+from tests.geodesy.judges import rectangle, scattered_sites, slipping
 
 UP, NOISE = (0, 0, 1), NoiseModel(sill=25e-6, length=4e3, nugget=4e-6)
 
@@ -45,7 +46,7 @@ def test_squares_hold_every_pixel_once_and_are_small_where_the_scene_varies():
 def test_a_threshold_bounds_the_scatter_of_scattered_points():
     north, east = np.random.default_rng(0).uniform(0, 2e4, (2, 3000))
     scene = scene_set(np.tanh(east / 3e3) / 10, look=UP, north=north, east=east, sigma=0.01)
-    offsets = quadtree(scene, threshold=0.004, min_size=20, max_size=1e4)
+    offsets = quadtree(scene, threshold=0.004, min_size=20, max_size=1e4, curvature=False)
     means = averaging_matrix(offsets, scene)
     variance = means @ scene.offset.values**2 - offsets.offset.values**2
     assert 0.003**2 < variance.max() <= 0.004**2
@@ -54,7 +55,7 @@ def test_a_threshold_bounds_the_scatter_of_scattered_points():
 
 def test_the_covariance_is_that_of_the_averaged_pixels():
     scene = bump()
-    offsets = quadtree(scene, noise=NOISE, max_points=150)
+    offsets = quadtree(scene, noise=NOISE, max_points=150, curvature=False)
     places, means = np.column_stack([scene.north, scene.east]), averaging_matrix(offsets, scene)
     pixels = 25e-6 * np.exp(-cdist(places, places) / 4e3) + 4e-6 * np.eye(len(places))
     expected = means @ pixels @ means.T
@@ -69,6 +70,28 @@ def test_the_covariance_is_that_of_the_averaged_pixels():
     # Whitening magnifies the small modes, so they must be right too.
     ratios = np.linalg.eigvals(np.linalg.solve(found, expected)).real
     assert 0.8 < ratios.min() < ratios.max() < 1.1
+
+
+@pytest.mark.parametrize("top", [0.0, 1e3])
+def test_sigma_covers_the_gap_between_a_mean_and_the_model_at_its_centroid(top):
+    rupture = slipping(rectangle(strike=20, dip=60, length=20e3, width=10e3, top=top), 2.0, -90.0)
+    north, east = np.mgrid[-80:80, -80:80].reshape(2, -1) * 500.0 + 1
+    place = {"look": (0, 0.6, 0.8), "north": north, "east": east}
+    scene = scene_set(halfspace_offsets(rupture, offset_set(0 * north, 1, **place)), **place)
+
+    def misfit(**options):
+        offsets = quadtree(scene, noise=NOISE, max_points=200, **options)
+        gap = (offsets.offset - halfspace_offsets(rupture, offsets)).values
+        return gap @ np.linalg.solve(dense_covariance(offset_covariance(offsets)), gap) / len(gap)
+
+    assert misfit() < min(1, misfit(curvature=False) / 2)
+
+
+def test_noise_alone_does_not_count_as_curvature():
+    scene = bump(sigma=0.003)
+    scene["offset"].values[:] = np.random.default_rng(0).normal(0, 0.003, scene.sizes["pixel"])
+    offsets = quadtree(scene, max_points=150)
+    assert np.isclose(offsets.sigma, 0.003 / np.sqrt(offsets.pixels)).mean() > 0.97
 
 
 @given(st.floats(100, 1e5), st.floats(500, 1e5))

@@ -55,7 +55,8 @@ def stress_map(
     east, north = summary["east"].values / 1e3, summary["north"].values / 1e3
     cells = _cells(east, north)
     size = width if len(layers) > 1 else min(width, 520)
-    panels = single_row(*(cells or (east, north)), list(layers), size, pad=0 if cells else 0.08)
+    x, y = cells or (east, north)
+    panels = single_row(x, y, list(layers), size, pad=0 if cells else 0.08)
     for axes, (values, ends, palette, label) in zip(panels, layers.values(), strict=True):
         paint = colours(values, ends, palette)
         if cells:
