@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -85,6 +86,8 @@ class Waveforms(Section):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if min(low for low, _ in self.filter["band"].values()) < 0:
+            raise ValueError("a band's low corner is negative; write 0 for none")
         if (self.files is None) == (self.table is None):
             raise ValueError("give either files (raw records) or table (prepared traces)")
         if self.files and self.window_s is None:
@@ -159,7 +162,13 @@ def _prepare_raw(section: Waveforms, stations: xr.Dataset | None, event: Event) 
     options = section.given("window_s", "shifts_s", "quantity", "min_snr", "skip_checks")
     return prepare_waveforms(
         records,
-        dt=section.dt_s or float(f"{0.2 / highest:.2g}"),
+        dt=section.dt_s or _round_down(0.2 / highest),
         **section.filter,
         **{name.removesuffix("_s"): value for name, value in options.items()},
     )
+
+
+def _round_down(seconds: float) -> float:
+    """To a round interval, so that round times fall on samples."""
+    decade = 10.0 ** math.floor(math.log10(seconds) + 1e-9)
+    return max(step for step in (1, 2, 2.5, 4, 5) if step <= seconds / decade + 1e-6) * decade

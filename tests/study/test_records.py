@@ -45,6 +45,11 @@ def test_raw_files_and_a_table_give_the_same_selection(study, source):
     assert waveforms.attrs == expected.attrs
 
 
+def test_the_default_interval_is_round(study):
+    waveforms = study[0]({**RAW, "dt_s": None, "band_hz": [0.02, 0.3]})
+    assert waveforms["time"].values[[1, -1]].tolist() == [0.5, 80]
+
+
 def test_a_window_cuts_a_table(study):
     assert study[0]({**TABLE, "window_s": [1, 2]})["time"].values.tolist() == [1, 1.5, 2]
 
