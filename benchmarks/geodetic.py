@@ -3,14 +3,12 @@
 The real earthquakes need --from, the folder that holds their data.
 """
 
-import argparse
-import json
-import os
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from common import benchmark_parser, show
 
 from srcxr.analysis.coulomb_files import open_stress, stress_records
 from srcxr.analysis.summary import summarize
@@ -33,7 +31,7 @@ CASES = {
 
 def run_case(case, folder, options):
     example, name, reported = CASES[case]
-    source = options.source if EXAMPLES[example].data else None
+    source = options.folder if EXAMPLES[example].data else None
     file = write_example(example, folder / case, source=source).with_name(name)
     limits = {"workers": options.workers, "seed": options.seed, "time_limit": options.time_limit}
     began = time.perf_counter()
@@ -60,16 +58,12 @@ def run_case(case, folder, options):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = benchmark_parser(__doc__)
     parser.add_argument("--case", action="append", choices=CASES, help="repeatable; default all")
-    parser.add_argument(
-        "--from", dest="source", type=Path, default=os.environ.get("SRCXR_REFERENCE_DATA")
-    )
     parser.add_argument("--out", type=Path, help="keep the runs in this folder")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--seed", type=int)
     parser.add_argument("--time-limit", type=float, help="seconds for each case")
-    parser.add_argument("--json", action="store_true")
     options = parser.parse_args()
 
     figures = {}
@@ -80,8 +74,7 @@ def main():
     if {"listric_log_evidence", "listric_planar_log_evidence"} <= figures.keys():
         gain = figures["listric_log_evidence"] - figures["listric_planar_log_evidence"]
         figures["listric_log_bayes_factor"] = gain
-    lines = (f"{key}: {value}" for key, value in figures.items())
-    print(json.dumps(figures) if options.json else "\n".join(lines))
+    show(figures, options)
 
 
 if __name__ == "__main__":

@@ -62,4 +62,4 @@ def read_mesh(
 def _north_east(table: Table, origin: Origin | None) -> Array:
     place = located(table, origin)
     given = [place.get(key) for key in ("north", "east", "latitude", "longitude")]
-    return np.column_stack(locate(table.path, len(table), *given, origin=origin)[:2])  # type: ignore[misc]
+    return np.column_stack(locate(table.path, len(table), *given, origin=origin)[:2])

@@ -118,7 +118,7 @@ class Slip(Section):
     """The bounds on slip, and its smoothing."""
 
     rake_deg: float = Field(ge=-360, le=360, description="0 is left-lateral and 90 reverse")
-    slip_m: Range = Field(description="[low, high] along that rake")
+    slip_m: Range = Field(description="[low, high] along that rake; it must hold 0")
     cross_slip_m: Range | None = Field(
         None, description="[low, high] at 90 degrees more; without it the rake is fixed"
     )
@@ -191,29 +191,33 @@ class SurfaceStudy(GeodeticStudy):
     def _layered(self, model: SlipModel, layers: xr.Dataset, client: Any) -> SlipModel:
         from srcxr.geometry.medium import rigidity_at
         from srcxr.greens.static import static_greens
-        from srcxr.inversion.surface.model import SlipModel
 
         rigidity = rigidity_at(layers, model.fault["depth"].values)
         fault = model.fault.assign(rigidity=model.fault["rigidity"].copy(data=rigidity))
         greens = static_greens(fault, model.groups["offsets"], layers, client=client)
-        options = self._slip_options() | {"variance_scale": self.covariance.variance_scale}
-        return SlipModel.of(model.groups, fault, **options | {"greens": greens})
+        return self._slip_model(model.groups, fault, greens)
 
-    def _slip_options(self) -> dict[str, Any]:
-        given = in_si(self.slip.given("slip_m", "cross_slip_m", "roughness_m"))
-        unset = {"cross_slip": None, "roughness": None, "greens": None}
-        return unset | given | {"poisson": self.half_space.poisson}
-
-    def _model(self, findings: Findings) -> SlipModel:
+    def _slip_model(
+        self, groups: dict[str, xr.Dataset], fault: xr.Dataset, greens: xr.Dataset | None
+    ) -> SlipModel:
         from srcxr.inversion.surface.model import SlipModel
 
+        scale = self.covariance.variance_scale
+        return SlipModel.of(
+            groups, fault, variance_scale=scale, greens=greens, **self._slip_options()
+        )
+
+    def _slip_options(self) -> dict[str, Any]:
+        bounds = {"slip": self.slip.slip_m, "cross_slip": self.slip.cross_slip_m}
+        return bounds | {"roughness": self.slip.roughness_m, "poisson": self.half_space.poisson}
+
+    def _model(self, findings: Findings) -> SlipModel:
         groups, fault, model = self.load_data(findings), None, None
         for name, table in self.given("fault", "mesh").items():
             medium = self.slip.rake_deg, self.half_space.rigidity
             fault = findings.attempt(f"[{name}]", table.load, self.event, *medium)
         if groups is not None and fault is not None:
-            options = self._slip_options() | {"variance_scale": self.covariance.variance_scale}
-            model = findings.attempt("[slip]", SlipModel.of, groups, fault, **options)
+            model = findings.attempt("[slip]", self._slip_model, groups, fault, None)
         if model is not None and self.seismicity:
             model = findings.attempt("[seismicity]", self._add_seismicity, model, self.seismicity)
         if model is None:

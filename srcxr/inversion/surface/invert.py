@@ -47,7 +47,7 @@ def invert_surface(
         Any fault. The ranges of a ``curved_fault`` are sampled; other faults stay as they are.
     slip, cross_slip
         Bounds in metres on slip along the fault's rake, and along the rake plus 90 degrees.
-        Without ``cross_slip`` the rake is fixed.
+        Both must hold 0. Without ``cross_slip`` the rake is fixed.
     roughness
         The smoothing prior's standard deviation, in metres, of a subfault's slip less the mean of
         its neighbours': log-uniform bounds, or a number. By default from a thousandth of the

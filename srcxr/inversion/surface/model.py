@@ -125,8 +125,10 @@ def _components(fault: xr.Dataset, **given: Range | None) -> dict[str, Range]:
         if bounds is not None or name == "slip"
     }
     for name, (low, high) in components.items():
-        if low == high:
-            raise InputError(f"{name} needs a range: (low, high) in metres, with low below high.")
+        if low == high or not low <= 0 <= high:
+            raise InputError(
+                f"{name} needs a range that holds 0, where its prior is centred, such as (0, 10)."
+            )
     if (count := len(components) * fault.sizes["subfault"]) > MAX_SLIP_UNKNOWNS:
         raise InputError(
             f"There are {count:,} slip unknowns; the limit is {MAX_SLIP_UNKNOWNS:,}. "

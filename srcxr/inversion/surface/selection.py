@@ -79,7 +79,7 @@ def _has_mechanism(seismicity: xr.Dataset, ranges: dict[str, Range | None]) -> A
         if bounds is not None:
             low, high = as_range(name, bounds)
             passed &= (angles - low + 1e-9) % 360 <= high - low + 2e-9
-    return passed.any(axis=0)
+    return passed[0] | passed[1]
 
 
 def _other_plane(strike: Array, dip: Array, rake: Array) -> Array:

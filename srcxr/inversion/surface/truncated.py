@@ -14,6 +14,7 @@ from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from srcxr.compiled import Array, kernel
+from srcxr.errors import RunError
 
 _ROOT_HALF = math.sqrt(0.5)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -63,7 +64,10 @@ def _factor(precision: Array, sites: Array) -> Array:
     matrix.ravel(order="K")[:: len(sites) + 1] += sites
     root, failed = dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
     if failed:
-        raise np.linalg.LinAlgError("The precision matrix is not positive definite.")
+        raise RunError(
+            "The equations for slip are singular to rounding, since the errors are tiny beside the "
+            "slip that the prior allows. Give realistic errors, or lower the bounds on roughness."
+        )
     return root
 
 

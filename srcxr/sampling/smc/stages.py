@@ -32,30 +32,33 @@ class Stage:
     anchor: float = 0.0
     reach: float = math.inf
 
-    def __call__(self, increment: Any) -> Any:
-        """The log of the stage's factor, for a log prior below level 0, or a log-likelihood."""
-        if self.level < 0:
-            return (1 + self.level) * increment
+    def __call__(self, log_likelihood: Any) -> Any:
+        """The log of the factor that stands for the likelihood, from level 0 on."""
         if self.level in (0, 1) or self.reach == math.inf:
-            return self.level * increment
-        shortfall = np.minimum((self.anchor - increment) / self.reach, _LOG_RANGE)
+            return self.level * log_likelihood
+        shortfall = np.minimum((self.anchor - log_likelihood) / self.reach, _LOG_RANGE)
         return -self.level * self.reach * np.exp(shortfall)
 
 
 def next_stage(stage: Stage, increment: Array) -> tuple[Stage, Array]:
-    """The next stage and its log weights, which leave half of the possible particles effective."""
+    """The next stage and its log weights, which leave half of the possible particles effective.
+
+    ``increment`` is each particle's log prior below level 0, and its log-likelihood from then on.
+    """
     possible = np.isfinite(increment)
     values = increment[possible]
-    before, anchor = stage(values), float(values.max())
+    anchor = float(values.max())
 
     def trial(level: float) -> Stage:
         return replace(stage, level=level, anchor=anchor)
 
     def gain(level: float) -> Array:
-        return (level - stage.level) * values if stage.level < 0 else trial(level)(values) - before
+        if stage.level < 0:
+            return (level - stage.level) * values
+        return trial(level)(values) - stage(values)
 
     floor, ceiling = stage.level, (0.0 if stage.level < 0 else 1.0)
-    if floor > 0:
+    if floor > 0:  # The same stage, by its power at the new anchor.
         floor *= math.exp(min((stage.anchor - anchor) / stage.reach, -math.log(floor)))
     level = _highest_level(gain, floor, ceiling)
     log_weight = np.full(len(increment), -np.inf)
