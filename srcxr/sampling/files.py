@@ -10,6 +10,11 @@ from typing import Any
 from srcxr.errors import RunError
 
 
+def full_path(path: str | os.PathLike[str]) -> Path:
+    """A path that means the same after a change of directory, with ``~`` as the home folder."""
+    return Path(path).expanduser().absolute()
+
+
 def to_json(value: Any) -> Any:
     """The value as it will read back from a store: lists for tuples and arrays, plain numbers."""
     return json.loads(json.dumps(value, default=lambda item: item.tolist()))

@@ -8,6 +8,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from srcxr.errors import RunError
+from srcxr.sampling.files import full_path
 
 # Long enough to outlast a reader who is only asking whether the run is alive.
 _PATIENCE = 0.5
@@ -20,7 +21,7 @@ def _lock_file(store: Path) -> Path:
 @contextmanager
 def run_lock(store: str | os.PathLike[str]) -> Iterator[None]:
     """Hold the right to write a store, which need not exist yet. The holder may nest this."""
-    path = Path(store).resolve()
+    path = full_path(store).resolve()
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         lock = FileLock(_lock_file(path), is_singleton=True)
@@ -29,6 +30,8 @@ def run_lock(store: str | os.PathLike[str]) -> Iterator[None]:
         raise RunError(
             f"Another process is writing {store}. Wait for it, stop it, or use another folder."
         ) from None
+    except NotImplementedError:
+        raise RunError(f"{path.parent} cannot lock files. Run on another file system.") from None
     except OSError as error:
         raise RunError(
             f"Cannot write in {path.parent}: {error.strerror}. Use another folder."
@@ -47,5 +50,5 @@ def has_writer(store: Path) -> bool:
     try:
         with FileLock(path, blocking=False):
             return False
-    except OSError:  # Timeout is one, and so is a folder that we may only read.
+    except (OSError, NotImplementedError):  # Held, or in a folder where we cannot tell.
         return True

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, TypedDict
 
 from srcxr.cluster.connection import require_client
@@ -60,8 +61,14 @@ def check_options(run: Mapping[str, Any]) -> None:
             raise InputError(f"time_limit is {value!r}; give a positive number of seconds.")
         elif name == "client":
             require_client(value)
-        elif name == "store" and not isinstance(value, str | os.PathLike):
-            raise InputError(f"store is {value!r}; give a path, such as 'run/posterior.zarr'.")
+        elif name == "store" and not _is_local_path(value):
+            raise InputError(f"store is {value!r}; give a local path, like 'run/posterior.zarr'.")
+
+
+def _is_local_path(value: object) -> bool:
+    if not isinstance(value, str | os.PathLike):
+        return False
+    return "://" not in str(value) and Path(value).name not in ("", "..")
 
 
 def time_limit_of(run: RunOptions) -> float:

@@ -20,7 +20,7 @@ from srcxr._version import __version__
 from srcxr.errors import RunError
 from srcxr.sampling.checkpoint import Checkpoint, save_checkpoint
 from srcxr.sampling.diagnostics import THRESHOLDS
-from srcxr.sampling.files import reading, to_json, writing
+from srcxr.sampling.files import full_path, reading, to_json, writing
 from srcxr.sampling.identity import differences
 from srcxr.sampling.lock import has_writer, run_lock
 from srcxr.schema.posterior import POSTERIOR
@@ -100,7 +100,7 @@ def write_posterior(
         return number_draws(posterior)
     with run_lock(store):
         require_same_study(store, posterior, groups or {})
-        create_store(Path(store), posterior, groups or {}, checkpoint=checkpoint)
+        create_store(full_path(store), posterior, groups or {}, checkpoint=checkpoint)
     return open_posterior(store)
 
 
@@ -120,7 +120,7 @@ def number_draws(posterior: xr.Dataset) -> xr.Dataset:
 
 def find_store(path: StorePath) -> Path:
     """The store at a path or in it, if this version can read it."""
-    folder = Path(path).absolute()
+    folder = full_path(path)
     store = folder / STORE_NAME if (folder / STORE_NAME).is_dir() else folder
     if stored_attrs(store) is None:
         raise RunError(f"There is no run in {path}. Give a folder that holds {STORE_NAME}.")
@@ -129,17 +129,18 @@ def find_store(path: StorePath) -> Path:
 
 def stored_attrs(store: StorePath | None) -> dict[str, Any] | None:
     """A store's attributes, or None if nothing is there yet."""
-    if store is None or not Path(store).exists():
+    if store is None:
         return None
-    if Path(store).is_dir() and not any(Path(store).iterdir()):
+    folder = full_path(store)
+    if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return None
     try:
-        attrs = json.loads((Path(store) / METADATA).read_bytes())["attributes"]
+        attrs = json.loads((folder / METADATA).read_bytes())["attributes"]
         version = int(attrs["format_version"])
     except (OSError, ValueError, KeyError, TypeError):
         raise RunError(
-            f"{store} is not a srcxr run, or its {METADATA} is damaged. Give a run's folder or "
-            f"its {STORE_NAME}, or a new path for a new run."
+            f"{store} is not a srcxr run, or its {METADATA} is damaged. Name a run's "
+            f"{STORE_NAME}, or a new path for a new run."
         ) from None
     if version > FORMAT_VERSION:
         raise RunError(
@@ -166,8 +167,9 @@ def require_same_study(store: StorePath, template: xr.Dataset, groups: Groups) -
             ["chain", "step"], errors="ignore"
         )
 
-    stored = {_ROOT: definition(_open_dataset(Path(store), None)), **_open_groups(Path(store))}
-    with reading(Path(store)):
+    folder = full_path(store)
+    stored = {_ROOT: definition(_open_dataset(folder, None)), **_open_groups(folder)}
+    with reading(folder):
         found = differences(stored, {_ROOT: definition(stamped(template)), **groups}, root=_ROOT)
     if found:
         more = f"; and {len(found) - 6} more" if len(found) > 6 else ""

@@ -19,6 +19,7 @@ from srcxr.sampling.blocks import monitor_draws
 from srcxr.sampling.checkpoint import load_checkpoint
 from srcxr.sampling.diagnostics import THRESHOLDS
 from srcxr.sampling.draws import MemoryDraws, StoredDraws
+from srcxr.sampling.files import full_path
 from srcxr.sampling.kernel import Defaults, Kernel
 from srcxr.sampling.lock import run_lock
 from srcxr.sampling.options import RunOptions, check_options, time_limit_of
@@ -93,7 +94,7 @@ def sample(
             warnings=empty.attrs["warnings"],
         )
         if store:
-            _attach_store(recorder, Path(store).absolute(), empty, groups or {})
+            _attach_store(recorder, full_path(store), empty, groups or {})
         try:
             recorder.save()
             if recorder.status == "running":

@@ -34,6 +34,12 @@ def test_a_stored_run_is_lazy_opens_with_plain_xarray_and_may_be_moved(store, tm
     assert moved["parameter"].dtype == moved["data"]["station"].dtype == object
 
 
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    run(store="~/run/posterior.zarr", steps=5)
+    assert open_run(tmp_path / "run").sizes["step"] == open_run("~/run").sizes["step"] == 5
+
+
 def test_draws_made_at_once_replace_only_the_same_study(store):
     first, second = run(steps=10), run(steps=20)
     write_posterior(store, first, data_group())

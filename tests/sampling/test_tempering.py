@@ -123,6 +123,8 @@ def test_a_likelihood_that_is_not_finite_is_an_error():
         ({"chain": 4}, "Did you mean 'chains'"),
         ({"steps": 0}, "steps is 0"),
         ({"steps": 1.5}, "whole number"),
+        ({"store": ""}, "give a local path"),
+        ({"store": "s3://bucket/run.zarr"}, "give a local path"),
         ({"seed": -1}, "seed is -1"),
         ({"time_limit": float("nan")}, "positive number of seconds"),
         ({"chains": 2, "steps": None}, "at least 4"),
