@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from srcxr._version import __version__
-from srcxr.cli import results, start, studies
+from srcxr.cli import export, results, start, studies
 from srcxr.cli.output import complain, plain_warnings
 from srcxr.errors import SrcxrError
 
@@ -41,6 +41,7 @@ for _command in (
     results.summary,
     results.report,
     results.dashboard,
+    export.export,
 ):
     app.command()(_command)
 

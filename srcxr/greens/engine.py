@@ -106,8 +106,8 @@ def response_tables(
         for first in range(0, omega.size, step):
             band = slice(first, first + step)
             terms = np.empty((len(nodes), TERMS, omega[band].size, 2, piece.wavenumber.size))
-            rows = (np.ascontiguousarray(values[band]) for values in material)
-            layer_terms(piece.wavenumber, *rows, *geometry, needed, terms)
+            rigidity, ratio, shear = (np.ascontiguousarray(each[band]) for each in material)
+            layer_terms(piece.wavenumber, rigidity, ratio, shear, *geometry, needed, terms)
             for total, bessel, values in zip(sums, bessels, terms, strict=True):
                 _add_sums(total[:, :, band], bessel, values)
     return [Table(r, total.astype(np.complex64)) for r, total in zip(nodes, sums, strict=True)]

@@ -106,7 +106,7 @@ def last_wavenumber(path: Array, shear_wavenumber: Array) -> float:
     crossed = shear_wavenumber[path > 0.0]
     trial = np.geomspace(_DECAY / total, np.hypot(_DECAY / total, crossed.max()), 64)
     decay = np.sqrt(np.maximum(trial[:, None] ** 2 - crossed**2, 0.0)) @ path[path > 0.0]
-    return float(trial[min(np.searchsorted(decay, _DECAY), trial.size - 1)])
+    return float(trial[np.searchsorted(decay[:-1], _DECAY)])
 
 
 def graded_nodes(low: float, high: float, scale: float, wavenumber: float = 0.0) -> Array:

@@ -22,6 +22,9 @@ from srcxr.waveforms.dataset import waveform_set
 
 MOST_SAMPLES = 1_000_000
 
+# A short record may hold only P waves, under which far larger surface waves must not show.
+_DAMPING = 13.0
+
 
 @dataclass(frozen=True)
 class _Sources:
@@ -80,7 +83,7 @@ def synthesize(
 
     pieces = split_work(sources.places, stations, model)
     lags = like["time"].values - sources.start
-    transform = plan_transform(like, lags[-1], sources.envelope)
+    transform = plan_transform(like, lags[-1], source=sources.envelope, damping=_DAMPING)
     rates = sources.rates(transform.omega)
     arguments = [(p, transform, sources.tensors[p.points], rates[p.points]) for p in pieces]
     blocks = run_tasks(_piece_spectra, arguments, client=client, progress=progress)

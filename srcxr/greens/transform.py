@@ -20,7 +20,7 @@ from srcxr.waveforms.resampling import EXACT_TO, band_taper
 MOST_FREQUENCIES = 50_000
 
 _NEGLIGIBLE = 1e-4
-_DAMPING = 9.0  # e-foldings over one period
+_MOST_GROWTH = 6.0  # e-foldings by which undoing the damping may magnify rounding errors
 _TAPER_END = 1.31  # times the exact band's edge: the taper is down to 2e-7
 _TAPER_RINGS = 80.0  # radians, at that edge, for which the taper rings
 _MOST_ENTRIES = 2e6  # of one synthesis matrix
@@ -69,18 +69,23 @@ class Transform:
 
 
 def plan_transform(
-    like: xr.Dataset, latest: float, source: Callable[[Array], Array] | None = None
+    like: xr.Dataset,
+    latest: float,
+    *,
+    source: Callable[[Array], Array] | None = None,
+    damping: float = 9.0,
 ) -> Transform:
     """Choose frequencies for records processed as ``like`` is, up to ``latest`` s after a source.
 
     ``source`` gives the size of the source's spectrum at real frequencies, if it limits the band.
+    Motion from after the period wraps round weakened by ``damping`` e-foldings.
     """
     derivatives = list(QUANTITY_UNITS).index(like.attrs["quantity"])
     edge = _band_edge(like, derivatives, source)
     ringing = _TAPER_RINGS / edge + _backward_ringing(like)
     latest = max(latest, 0.25 * ringing)
-    # What precedes an arrival wraps round amplified, so it gets twice its length to die out in.
-    period = max(1.5 * latest, latest + 1.9 * ringing)
+    # What precedes an arrival wraps round amplified, so it needs longer to die out.
+    period = max(latest * damping / _MOST_GROWTH, latest + ringing * (0.9 + damping / 9.0))
     step = 2.0 * np.pi / period
     count = int(_TAPER_END * edge / step) + 2
     if count > MOST_FREQUENCIES:
@@ -89,7 +94,7 @@ def plan_transform(
             f"the limit of {MOST_FREQUENCIES:,}. Use a shorter window, a larger sampling interval "
             "or, with a zero-phase filter, a higher low corner."
         )
-    omega = step * np.arange(count) - 1j * _DAMPING / period
+    omega = step * np.arange(count) - 1j * damping / period
     response = (
         filter_response(like, omega) * band_taper(omega, edge) * (1j * omega) ** (derivatives - 1)
     )

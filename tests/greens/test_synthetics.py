@@ -116,6 +116,13 @@ def test_random_media_are_converged(seed):
     assert misfit(found, finer[..., :80]).max() < 5e-4
 
 
+def test_a_record_that_ends_before_the_large_waves_does_not_hold_them():
+    stations = ring([120e3])
+    short, long = (records(1000.0, stations, duration=seconds) for seconds in (26.0, 80.0))
+    assert np.abs(long).max() > 5 * np.abs(short).max()
+    assert misfit(short, long[..., :104]) < 1e-4
+
+
 def test_each_station_has_its_own_model():
     stations = ring([4000, 9000])
     found = records(2000.0, stations, station_models({"R2": HALF_SPACE, "R1": CRUST}))

@@ -52,7 +52,8 @@ def read_coulomb(path: str) -> Patches:
 
 
 def _elements(text: str, path: str) -> tuple[str, Array, list[str]]:
-    heading, rows, labels = "", [], []
+    rows: list[list[float]] = []
+    heading, labels = "", []
     for number, line in enumerate(text.split("\n"), start=1):
         words, place = line.split(), f"{path}, line {number}"
         if not heading:

@@ -104,12 +104,15 @@ def write_rupture(
             raise InputError(f"rupture has missing values in {name}. Fill them in.")
     if (rupture["slip"] < 0).any():
         raise InputError("rupture has negative slip. Make it positive and add 180 to its rake.")
-    if origin is not None:
-        if origin_of(rupture) not in (None, tuple(origin)):
-            raise InputError(f"The rupture already has the origin {origin_of(rupture)}. Give none.")
-        rupture = rupture.assign_attrs(frame_attrs(origin))
-    content = write(rupture)
+    content = write(placed_at(rupture, origin))
     save_bytes(path, content.encode() if isinstance(content, str) else content)
+
+
+def placed_at(dataset: xr.Dataset, origin: Origin | None) -> xr.Dataset:
+    """Tie a frame to the Earth, unless it is tied elsewhere already."""
+    if origin is not None and origin_of(dataset) not in (None, tuple(origin)):
+        raise InputError(f"The origin is already known to be {origin_of(dataset)}. Give none.")
+    return dataset.assign_attrs(frame_attrs(origin))
 
 
 def require_format(path: PathLike, format: str | None = None) -> None:

@@ -201,7 +201,7 @@ def _points(segment: Listing, dt: float) -> Iterator[str]:
 
 def _unit_rate(rise_time: float, peak_time: float, dt: float) -> Array:
     """Means over each sample's interval, so that the samples add up to the slip."""
-    time = dt * np.arange(np.ceil(yoffe_duration(rise_time, peak_time) / dt) + 2)
+    time = dt * np.arange(int(yoffe_duration(rise_time, peak_time) / dt) + 3)
     rate = yoffe_rate(time[:, None] + dt * _SUBSAMPLES, rise_time, peak_time).mean(axis=1)
     if not rate.any():
         rate[0] = 1.0
