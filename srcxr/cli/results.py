@@ -56,7 +56,7 @@ def dashboard(
 
     folder = find_run(folder)
     serve(folder, other=compare and find_run(compare), port=port, browser=browser, announce=say)
-    say_next("export", folder, "result.nc")
+    say_next("export", folder, "result.csv")
 
 
 def find_run(path: Path) -> Path:

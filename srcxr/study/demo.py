@@ -54,8 +54,7 @@ def build_synthetic(folder: Path) -> None:
         },
         **write_data_files(folder, quake.model, quake.stations, quake.waveforms),
         "covariance": {
-            "width_s": synthetic.ERRORS["width"],
-            "water_level": synthetic.ERRORS["water_level"],
+            "width_s": synthetic.SHIFT_WIDTH,
             "reference": "noise_free.csv",
             "variance_scale": 1.0,
         },

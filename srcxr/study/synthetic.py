@@ -33,9 +33,9 @@ PRIOR: dict[str, Any] = {
     "magnitude": 6.3,
     "hypocentre": SEGMENT["anchor"],
     "control_shape": (3, 2),
-    "max_spline_points": 12,
+    "max_spline_points": 20,
 }
-ERRORS: dict[str, Any] = {"width": 0.5, "water_level": 0.1}
+SHIFT_WIDTH = 1.0
 
 _BAND = (0.05, 0.4)
 _TIME = 0.5 * np.arange(49)
@@ -92,7 +92,7 @@ def synthetic_earthquake(*, seed: int = 0) -> SyntheticEarthquake:
     blank = np.zeros((_STATION_COUNT, len(COMPONENTS), _TIME.size))
     like = waveform_set(blank, stations, time=_TIME, quantity="displacement", band=_BAND)
     clean = synthesize(truth, stations, model, like=like)
-    covariance = waveform_covariance(clean, fault=fault, **ERRORS)
+    covariance = waveform_covariance(clean, fault=fault, width=SHIFT_WIDTH)
     noise = np.empty(blank.size)
     for indices, matrix in blocks_of(covariance):
         noise[indices] = np.linalg.cholesky(matrix) @ rng.standard_normal(len(indices))

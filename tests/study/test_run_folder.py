@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from srcxr.errors import RunError
+from srcxr.study.examples import write_example
 from srcxr.study.reading import read_study
 from srcxr.study.run_folder import default_run_folder, require_own_folder, write_record
 from tests.study.small import edit
@@ -70,3 +71,15 @@ def test_a_users_study_is_never_taken_for_a_record(study_file):
     other = shutil.copy(study_file, study_file.with_name("other.toml"))
     with pytest.raises(RunError, match="a study of its own"):
         resume(other, study_file.parent)
+
+
+@pytest.mark.parametrize("name", ["byron2019", "fukuoka2005", "tohoku2011"])
+def test_the_record_of_every_kind_reads_back_as_the_same_study(name, tmp_path, reference_data):
+    file = write_example(name, tmp_path, source=reference_data)
+    folder = tmp_path / "run"
+    write_record(folder, read_study(file))
+    (folder / "posterior.zarr").mkdir()
+    first = (folder / "study.toml").read_text()
+    resume(file, folder)
+    write_record(folder, read_study(folder / "study.toml"))
+    assert (folder / "study.toml").read_text() == first
