@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from srcxr.errors import InputError
 from srcxr.geodesy.halfspace import halfspace_offsets
 from srcxr.geodesy.noise import NoiseModel
-from srcxr.geodesy.quadtree import quadtree
+from srcxr.geodesy.quadtree import quadtree, scene_offsets
 from srcxr.geometry.frame import to_geographic, to_local
 from srcxr.io import rasters
 from srcxr.io.offsets_points import read_point_targets
@@ -112,6 +112,10 @@ def test_the_fukuoka_scene_agrees_with_the_published_samples_and_model(reference
     north, east = to_local(33.7108, 130.2293, top)
     size = {"length": 2 * np.hypot(north, east), "width": 17.4e3, "top": 0}
     fault = rectangle(strike=np.degrees(np.arctan2(east, north)), dip=84.9, **size)
-    offsets = quadtree(scene, noise=NoiseModel(1e-5, 5e3))
-    residual = offsets.offset - halfspace_offsets(slipping(fault, 1.7, 0.0), offsets)
-    assert (residual**2).sum() < 0.05 * (offsets.offset**2).sum()
+    noise = NoiseModel(1e-5, 5e3)
+    for offsets in (scene_offsets(theirs, noise=noise), quadtree(scene, noise=noise)):
+        model = halfspace_offsets(slipping(fault, 1.7, 0.0), offsets).values
+        moved = np.abs(model) > 0.02  # elsewhere the atmosphere is as large as the signal
+        data = offsets.offset.values[moved]
+        assert moved.sum() > 50
+        assert ((data - model[moved]) ** 2).sum() < 0.05 * (data**2).sum()

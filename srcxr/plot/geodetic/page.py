@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from srcxr.analysis.coulomb_files import open_stress
-from srcxr.analysis.draws import group_of, sample
+from srcxr.analysis.draws import input_of, sample
 from srcxr.analysis.geodetic import predict_offsets, quantities, slip_fields
 from srcxr.geodesy.dataset import dataset_rows
 from srcxr.plot.distributions import corner
@@ -37,7 +37,7 @@ def figures(run: xr.DataTree) -> list[Figure]:
     """The figures of a rectangle or surface run, the most telling first."""
     fields = slip_fields(run)
     shapes = cache(lambda: sample(fields, 400))
-    seismicity = group_of(run, "seismicity")
+    seismicity = input_of(run, "seismicity")
     sampled = "step" in fields["corners"].dims
     listed = _surface_figures(fields, shapes) if run.attrs["kind"] == "surface" else []
     if sampled:
@@ -47,7 +47,7 @@ def figures(run: xr.DataTree) -> list[Figure]:
         listed.append(
             Figure("fault", "Fault", caption, lambda: fault_draws(shapes(), seismicity=seismicity))
         )
-    if (offsets := group_of(run, "offsets")) is not None:
+    if (offsets := input_of(run, "offsets")) is not None:
         listed += offset_figures(offsets, lambda: predict_offsets(run, draws=60), shapes)
     caption = "Each pair of quantities over the draws. A slanted cloud is a trade-off."
     return [*listed, Figure("corner", "Trade-offs", caption, partial(_corner, run))]
