@@ -11,6 +11,7 @@ from srcxr.analysis.display import display_name, display_unit
 from srcxr.analysis.draws import input_of
 from srcxr.compiled import Array
 from srcxr.geometry.fault import segment_names
+from srcxr.sampling.diagnostics import Thresholds
 
 # A parameter presses on a bound if this share of its draws lies in the nearest tenth of the way
 # from the bound to their far end. A flat posterior has 10 % there, and half a Gaussian 18 %.
@@ -32,7 +33,7 @@ def unconverged(reasons: list[str], attrs: Mapping[str, Any], chains: int) -> It
     if not reasons:
         return
     cure = _CARRY_ON.get(attrs.get("status", ""), "Run it again with more steps.")
-    if chains < attrs.get("thresholds", {}).get("chains", 0):
+    if chains < Thresholds(**attrs.get("thresholds", {})).chains:
         cure = "Start a new run with more chains."
     yield (
         f"The run has not converged, so its intervals may be wrong: {_some(reasons, '; ')}. {cure}"
@@ -117,9 +118,9 @@ def poor_exchange(attrs: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def poor_fit(fit: Mapping[str, float]) -> Iterator[str]:
+def poor_fit(fit: Mapping[str, float | None]) -> Iterator[str]:
     for name, value in fit.items():
-        if value < _POOR_FIT:
+        if value is not None and value < _POOR_FIT:
             yield (
                 f"The source explains only {value:.0f} % of the variance of {name}. Check the "
                 "units, signs and timing of the data, the geometry and the velocity model."
@@ -155,12 +156,19 @@ def data_left_out(reasons: Mapping[str, str]) -> Iterator[str]:
         yield f"Some data were left out: {_some(named, ', ')}. Mend them if they matter."
 
 
-def notes(attrs: Mapping[str, Any]) -> Iterator[str]:
+def notes(run: xr.DataTree | xr.Dataset) -> Iterator[str]:
     """What a reader should know, though nothing is wrong."""
+    attrs = run.attrs
+    if (
+        attrs["kind"] == "rupture"
+        and isinstance(run, xr.DataTree)
+        and set(run.children) & {"data", "offsets"} == {"offsets"}
+    ):
+        yield "Offsets cannot see timing, so the times and speeds only repeat their prior."
     for name, scale in attrs.get("variance_scale", {}).items():
         if scale["estimated"]:
             yield (
-                f"The covariance of {name} was multiplied by {scale['value']:.3g} (plausibly "
+                f"The error covariance of {name} was multiplied by {scale['value']:.3g} (plausibly "
                 f"{scale['low']:.3g} to {scale['high']:.3g}), estimated from how far the data "
                 "disagree with one another. An error that they all share is not in the intervals."
             )

@@ -18,11 +18,11 @@ _LARGER = {
 
 
 def display_name(name: str) -> str:
-    """Turn ``rise_time[Hinagu]`` into ``rise time, Hinagu``. The user's label is kept as it is."""
+    """Turn ``rise_time[Hinagu]`` into ``rise time on Hinagu``, keeping the user's label."""
     match = re.fullmatch(r"([^\[]+)\[(.*)\]", name, flags=re.DOTALL)
     stem, label = match.groups() if match else (name, "")
     words = _WORDS.get(stem, stem.replace("_", " "))
-    return f"{words}, {label}" if label else words
+    return f"{words} on {label}" if label else words
 
 
 def display_unit(units: str, values: ArrayLike) -> tuple[float, str]:

@@ -17,6 +17,8 @@ from srcxr.inversion.rupture.fields import NAMES, FieldMap
 from srcxr.schema.seismic import FAULT, RUPTURE
 from srcxr.source.yoffe import yoffe_duration, yoffe_peak, yoffe_rate
 
+ON_A_FAULT = ("rupture", "surface")
+
 _BLOCK_VALUES = 2**21
 _TIMING = ("rupture_time", "rise_time", "peak_time")
 

@@ -66,7 +66,7 @@ def mean_model(posterior: Run) -> xr.Dataset:
     """
     posterior = posterior_of(posterior)
     require_draws(posterior)
-    return mean_of_fields(rupture_fields(posterior)).assign_attrs(_nucleation(posterior))
+    return mean_of_fields(rupture_fields(posterior)).compute().assign_attrs(_nucleation(posterior))
 
 
 def mean_of_fields(fields: xr.Dataset) -> xr.Dataset:
@@ -78,7 +78,10 @@ def mean_of_fields(fields: xr.Dataset) -> xr.Dataset:
         weighted = (draws[name].variable * draws["slip"].variable).mean(DRAW_DIMS)
         ratio = (weighted / total.where(total > 0)).fillna(means[name].variable)
         means[name] = means[name].copy(data=ratio.data)
-    return means.set_coords(sampled).compute()
+    if "strike" in sampled:
+        direction = np.exp(1j * np.radians(draws["strike"].variable)).mean(DRAW_DIMS)
+        means["strike"] = means["strike"].copy(data=np.angle(direction.data, deg=True) % 360)
+    return means.set_coords(sampled)
 
 
 def parameters_of(posterior: xr.Dataset, kind: str) -> xr.DataArray:

@@ -30,7 +30,9 @@ def quantities(posterior: xr.Dataset | xr.DataTree) -> xr.Dataset:
 
 
 def with_fit(found: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:
-    return found.assign(variance_reduction=posterior["variance_reduction"].variable)
+    """Add the variance reduction, and put what belongs to one segment or data set last."""
+    found = found.assign(variance_reduction=posterior["variance_reduction"].variable)
+    return found[sorted(found.data_vars, key=lambda name: "[" in str(name))]
 
 
 def rupture_quantities(fields: xr.Dataset) -> xr.Dataset:
@@ -42,9 +44,9 @@ def rupture_quantities(fields: xr.Dataset) -> xr.Dataset:
         "mw": magnitude.assign_attrs(units="1"),
         "peak_slip": fields["slip"].max("subfault").drop_attrs().assign_attrs(units="m"),
     }
-    for name in _SEGMENT_MEANS:
-        if name in fields:
-            found |= by_segment(slip_weighted_mean(fields, name))
+    means = [by_segment(slip_weighted_mean(fields, n)) for n in _SEGMENT_MEANS if n in fields]
+    for of_one_segment in zip(*(mean.items() for mean in means), strict=True):
+        found |= dict(of_one_segment)
     return xr.Dataset(found)
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 
 from srcxr.analysis import cautions
 from srcxr.analysis.display import display_name, format_estimate
-from srcxr.analysis.draws import DRAW_DIMS, affordable, posterior_of
-from srcxr.analysis.fields import rupture_fields
+from srcxr.analysis.draws import DRAW_DIMS, affordable, posterior_of, sample, thin
+from srcxr.analysis.fields import ON_A_FAULT, rupture_fields
 from srcxr.analysis.models import mean_of_fields
 from srcxr.analysis.quantities import quantities, rupture_quantities, with_fit
 from srcxr.compiled import Array
@@ -19,6 +19,7 @@ from srcxr.sampling.diagnostics import Thresholds, measure, shortfalls
 
 _FIT_PREFIX = "variance_reduction_"
 _SLIP = "slip on the subfaults"
+_QUICK_DRAWS, _EDGE_DRAWS = 16_000, 400
 _LINE = 96
 
 KIND_NAMES = {
@@ -30,20 +31,22 @@ KIND_NAMES = {
 COLUMNS = ("quantity", "median", "95 % interval", "unit", "R-hat", "effective draws")
 
 
-def summarize(run: xr.DataTree | xr.Dataset) -> dict[str, Any]:
+def summarize(run: xr.DataTree | xr.Dataset, *, quick: bool = False) -> dict[str, Any]:
     """Estimates, intervals, convergence and warnings, as plain JSON values.
 
     Parameters
     ----------
     run
         From ``open_run``, or a posterior alone, which cannot tell what data were left out.
+    quick
+        Read only 40 stretches of a run of more than 64,000 draws, which understates ``ess``.
 
     Returns
     -------
     dict
         ``quantities`` gives each one's ``median``, central 95 % from ``low`` to ``high``, ``rhat``,
         bulk ``ess`` and ``units``. ``converged`` applies the run's own thresholds to them and to
-        the slipping subfaults. A very long run is thinned evenly to ``draws_used`` draws.
+        the slipping subfaults. A very long run is thinned to ``draws_used`` draws.
     """
     posterior = posterior_of(run)
     attrs, chains, steps = posterior.attrs, posterior.sizes["chain"], posterior.sizes["step"]
@@ -60,13 +63,15 @@ def summarize(run: xr.DataTree | xr.Dataset) -> dict[str, Any]:
         "steps": steps,
         "draws_used": 0,
         "fit": {},
-        "notes": list(cautions.notes(attrs)),
+        "notes": list(cautions.notes(run)),
         "left_out": excluded,
     }
     if "log_evidence" in attrs:
         summary["log_evidence"] = {key: attrs["log_evidence"][key] for key in ("value", "error")}
     if steps:
-        summary |= _from_draws(posterior)
+        # Here, since a cluster's workers may not see the store.
+        with dask.config.set(scheduler="threads"):
+            summary |= _from_draws(posterior, quick=quick)
     else:
         summary["warnings"] = list(cautions.unconverged(["it has no draws yet"], attrs, chains))
     summary["warnings"] += [*attrs.get("warnings", []), *cautions.data_left_out(excluded)]
@@ -134,77 +139,81 @@ def detail_lines(summary: Mapping[str, Any]) -> list[str]:
         error = "" if evidence["error"] is None else f" ± {evidence['error']:.2f}"
         lines.append(f"Natural logarithm of the evidence: {evidence['value']:.2f}{error}.")
     if 0 < summary["draws_used"] < summary["chains"] * summary["steps"]:
-        lines.append(f"These figures are from {summary['draws_used']:,} evenly spaced draws.")
+        lines.append(f"These figures are from {summary['draws_used']:,} draws spread over the run.")
     return lines
 
 
-def _from_draws(whole: xr.Dataset) -> dict[str, Any]:
+def _from_draws(whole: xr.Dataset, *, quick: bool) -> dict[str, Any]:
     attrs, chains = whole.attrs, whole.sizes["chain"]
-    posterior = _tested(whole).compute()
-    found, fields = _computed(posterior)
+    quick = quick and chains * whole.sizes["step"] > 4 * _QUICK_DRAWS
+    posterior = _tested(whole, quick=quick)
+    found, slip = _computed(posterior)
     series = {str(name): one.transpose(*DRAW_DIMS).values for name, one in found.items()}
 
-    thresholds = Thresholds(**attrs.get("thresholds", {}))
-    if attrs["kind"] == "cmt":
-        # Its draws are independent; the inversion itself judged and described its grid.
-        measured, converged, warnings = {}, attrs.get("status") == "converged", []
-    else:
-        slip = {} if fields is None else {_SLIP: fields["slip"].values}
+    # A CMT's draws are independent; the inversion itself judged its grid and left its warnings.
+    converged, reasons, measured = attrs.get("status") == "converged", [], {}
+    if attrs["kind"] != "cmt":
+        thresholds = Thresholds(**attrs.get("thresholds", {}))
         measured = measure(series | slip, thresholds)
-        steps = posterior.sizes["step"]
-        named = {display_name(name): figures for name, figures in measured.items()}
-        reasons = shortfalls(named, chains=chains, steps=steps, thresholds=thresholds)
-        converged, warnings = not reasons, list(cautions.unconverged(reasons, attrs, chains))
+        # A quick sample cannot overrule the sampler, which saw the whole run.
+        if not (quick and converged):
+            named = {display_name(name): figures for name, figures in measured.items()}
+            steps = posterior.sizes["step"]
+            reasons = shortfalls(named, chains=chains, steps=steps, thresholds=thresholds)
+            converged = not reasons
+
+    def described(name: str, keys: tuple[str, str]) -> dict[str, float | None]:
+        return dict(zip(keys, map(_number, measured.get(name, (np.nan, np.nan))), strict=True))
 
     fit = {
         str(name).removeprefix(_FIT_PREFIX): _interval(draws.values)
         for name, draws in posterior.data_vars.items()
         if str(name).startswith(_FIT_PREFIX)
     }
-    fits = fit or {"the data": _interval(series["variance_reduction"])}
-    warnings += cautions.poor_fit(
-        {n: f["median"] for n, f in fits.items() if f["median"] is not None}
-    )
-    warnings += cautions.pressed_bounds(posterior)
-    if fields is not None:
-        warnings += cautions.slip_at_edges(mean_of_fields(fields), attrs)
-    warnings += cautions.poor_exchange(attrs)
-
-    def described(name: str, keys: tuple[str, str]) -> dict[str, float | None]:
-        return dict(zip(keys, map(_number, measured.get(name, (np.nan, np.nan))), strict=True))
-
+    doubts = _cautions(posterior, fit or {"the data": _interval(series["variance_reduction"])})
     return {
         "converged": converged,
-        "warnings": warnings,
+        "warnings": [*cautions.unconverged(reasons, attrs, chains), *doubts],
         "quantities": {
             name: _interval(draws) | described(name, ("rhat", "ess")) | {"units": found[name].units}
             for name, draws in series.items()
         },
-        "slip": None if fields is None else described(_SLIP, ("rhat_p95", "ess_p05")),
+        "slip": described(_SLIP, ("rhat_p95", "ess_p05")) if slip else None,
         "draws_used": chains * posterior.sizes["step"],
         "fit": fit,
     }
 
 
-def _tested(posterior: xr.Dataset) -> xr.Dataset:
+def _tested(posterior: xr.Dataset, *, quick: bool) -> xr.Dataset:
     """All draws, or as many as fit in memory. A converged run gives those that it was tested on."""
     stride = posterior.attrs.get("sampler", {}).get("test_stride")
+    if quick:
+        return sample(posterior, _QUICK_DRAWS)
     if stride and posterior.attrs["status"] == "converged":
-        return posterior.isel(step=slice(None, None, stride))
+        return posterior.isel(step=slice(None, None, stride)).compute()
     widest = max(posterior.sizes["parameter"], posterior.sizes.get("subfault", 0), 32)
-    return affordable(posterior, widest)
+    return affordable(posterior, widest).compute()
 
 
-def _computed(posterior: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset | None]:
+def _computed(posterior: xr.Dataset) -> tuple[xr.Dataset, dict[str, Array]]:
     """The quantities, and the slip where the source has subfaults, in one pass."""
-    if posterior.attrs["kind"] not in ("rupture", "surface"):
-        return quantities(posterior).compute(), None
+    if posterior.attrs["kind"] not in ON_A_FAULT:
+        return quantities(posterior).compute(), {}
     fields = rupture_fields(posterior)
     if posterior.attrs["kind"] == "rupture":
         found = with_fit(rupture_quantities(fields), posterior)
     else:
         found = quantities(posterior)
-    return dask.compute(found, fields[["slip"]])
+    return dask.compute(found, {_SLIP: fields["slip"].data})
+
+
+def _cautions(posterior: xr.Dataset, fits: Mapping[str, Any]) -> list[str]:
+    found = [*cautions.poor_fit({name: fit["median"] for name, fit in fits.items()})]
+    found += cautions.pressed_bounds(posterior)
+    if posterior.attrs["kind"] in ON_A_FAULT:
+        slip = rupture_fields(thin(posterior, _EDGE_DRAWS))[["slip"]]
+        found += cautions.slip_at_edges(mean_of_fields(slip).compute(), posterior.attrs)
+    return [*found, *cautions.poor_exchange(posterior.attrs)]
 
 
 def _interval(draws: Array) -> dict[str, Any]:

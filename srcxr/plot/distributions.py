@@ -54,8 +54,9 @@ def marginals(
     """
     series = _series(quantities, 20_000)
     second = {} if other is None else {s.name: s for s in _series(other, 20_000)}
+    margins = (16, 60 if any("[" in one.name for one in series) else 46, 16, 8)
     sheet, boxes = grid(
-        len(series), columns=columns, height=84, width=width, margins=(16, 46, 16, 8), header=24
+        len(series), columns=columns, height=84, width=width, margins=margins, header=24
     )
     for one, box in zip(series, boxes, strict=True):
         match = second.get(one.name)
@@ -65,7 +66,11 @@ def marginals(
         if rival.size:
             edges, heights = _histogram(rival, axes.xlim)
             axes.line(np.repeat(edges, 2), np.pad(np.repeat(heights, 2), 1), colour=GOLD, width=2)
-        axes.frame(xlabel=one.label, yticks=False)
+        stem, _, label = one.name.partition("[")
+        axes.frame(xlabel=axis_label(stem, one.symbol), yticks=False)
+        if label:
+            words = fitted(label.removesuffix("]"), box[2])
+            sheet.text(box[0] + box[2] / 2, box[1] - 38, words, baseline="top", colour=GREY)
     entries = {"draws": PALE_BLUE, "central 95 %": BLUE, "median": INK}
     entries |= {truth_label: RED} if truth else {}
     entries |= {"second run": GOLD} if second else {}

@@ -151,6 +151,7 @@ def _draw_fronts(panels: FaultPanels, times: Array) -> float | None:
                 # The lowest point of a front is where slip seldom is.
                 points = max(lines, key=len)
                 along, down = points[np.argmax(points[:, 1])]
-                axes.text(along, down, f"{level:g}", baseline="bottom", size=SMALL, colour=BLUE)
+                side = "top" if axes.y(down) - axes.box[1] > SMALL else "bottom"
+                axes.text(along, down, f"{level:g}", baseline=side, size=SMALL, colour=BLUE)
                 drawn = True
     return float(f"{levels[1] - levels[0]:.6g}") if drawn and len(levels) > 1 else None

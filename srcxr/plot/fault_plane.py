@@ -35,7 +35,7 @@ class Unrolled:
 
     @classmethod
     def of(cls, source: xr.Dataset | xr.DataArray) -> "Unrolled":
-        """From a fault, or anything with its coordinates. A sampled geometry is averaged."""
+        """From a fault, or anything with its coordinates. A sampled shape is its first draw."""
         held = source.coords if isinstance(source, xr.DataArray) else source.variables
         if missing := [name for name in ("segment", *_NEEDED) if name not in held]:
             raise InputError(
@@ -47,8 +47,8 @@ class Unrolled:
 
         def typical(name: str) -> Array:
             values = source[name].variable
-            draws = [dim for dim in DRAW_DIMS if dim in values.dims]
-            return (values.mean(draws) if draws else values).transpose("subfault", ...).values
+            first = values.isel(dict.fromkeys(DRAW_DIMS, 0), missing_dims="ignore")
+            return first.transpose("subfault", ...).values
 
         along, down, length, width = (typical(name) for name in _NEEDED)
         centres = np.column_stack([along, down])

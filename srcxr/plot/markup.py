@@ -1,5 +1,6 @@
 """A summary as HTML, for the report and the dashboard. All text passes through ``escape``."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
@@ -26,6 +27,8 @@ STYLE = """
 .srcxr .quiet, .srcxr figcaption { color: #565e69; font-size: 14px; }
 .srcxr .cards { display: flex; flex-wrap: wrap; gap: 10px; margin: 16px 0; }
 .srcxr .card { flex: 1 1 140px; background: #f3f5f7; border-radius: 6px; padding: 10px 14px; }
+.srcxr sup { line-height: 0; }
+.srcxr figcaption { margin-top: 6px; }
 .srcxr .card b { font-size: 26px; }
 .srcxr .verdict { border-left: 5px solid; border-radius: 4px; padding: 8px 14px; margin: 12px 0; }
 .srcxr .good { border-color: #1a7f4b; background: #e9f6ef; }
@@ -51,6 +54,7 @@ def cards(summary: Mapping[str, Any]) -> str:
         if found and found["median"] is not None:
             ends = [found[key] for key in ("median", "low", "high")]
             median, interval, unit = map(escape, format_estimate(*ends, found["units"]))
+            unit = re.sub(r"^1e(-?\d+)", r"&times; 10<sup>\1</sup>", unit)
             shown.append(
                 f'<div class="card"><div class="quiet">{display_name(name)}</div><b>{median}</b> '
                 f'{unit}<div class="quiet">95 %: {interval}</div></div>'

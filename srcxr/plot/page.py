@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from srcxr.analysis.coulomb_files import STRESS_FILE
 from srcxr.analysis.ensemble import Ensemble
 from srcxr.errors import require_choice
 from srcxr.plot.distributions import marginals, traces
@@ -29,7 +30,7 @@ class Figure:
 
 
 def source_figures(
-    ensemble: Ensemble, folder: Path | None, truth: Mapping[str, float] | None = None
+    ensemble: Ensemble, folder: Path, truth: Mapping[str, float] | None = None
 ) -> list[Figure]:
     """What the run found, the most telling figure first. ``folder`` may hold stress results."""
     require_choice("The run's kind", ensemble.kind, _PAGES)
@@ -44,7 +45,7 @@ def source_figures(
         * (ensemble.kind == "rupture"),
         lambda: marginals(ensemble.quantities, truth=truth),
     )
-    if folder is not None and (folder / "stress.nc").exists():
+    if (folder / STRESS_FILE).exists():
         rest += import_module("srcxr.plot.geodetic.page").stress_figures(folder)
     return [first, histograms, *rest]
 

@@ -8,10 +8,11 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import dask
 import holoviews as hv
 import xarray as xr
 from bokeh.embed import json_item
-from bokeh.resources import Resources
+from bokeh.util.paths import static_path
 
 from srcxr.analysis.ensemble import Ensemble
 from srcxr.analysis.quantities import rupture_quantities
@@ -69,11 +70,12 @@ def write_report(
     folder = store.parent if store.name == STORE_NAME else store.with_suffix(".report")
     opened = open_run(store)
     summary = summary or summarize(opened)
-    sections = _figures(Ensemble(opened), folder, truth) if opened.sizes["step"] else {}
 
     items: list[Any] = []
     drawn = {}
-    with writing(folder):
+    # Computed here, since a cluster's workers may not see the store.
+    with writing(folder), dask.config.set(scheduler="threads"):
+        sections = _figures(Ensemble(opened), folder, truth) if opened.sizes["step"] else {}
         for heading, figures in sections.items():
             drawn[heading] = ""
             for figure in figures:
@@ -142,7 +144,8 @@ def _page(
     anchors = {name: name.lower().replace(" ", "-") for name, body in sections.items() if body}
     links = "".join(f'<a href="#{anchor}">{name}</a>' for name, anchor in anchors.items())
     body = "".join(f'<h2 id="{a}">{name}</h2>{sections[name]}' for name, a in anchors.items())
-    bokeh = Resources(mode="inline", components=["bokeh"], log_level="warn").render_js()
+    # Bokeh's own inlining would add links to the scripts of every extension that is imported.
+    bokeh = (static_path() / "js" / "bokeh.min.js").read_text(encoding="utf-8")
     # No text in a plot can then close its script element.
     plots = json.dumps(items, separators=(",", ":")).replace("<", "\\u003c")
     return f"""<!DOCTYPE html>
@@ -154,6 +157,7 @@ def _page(
 {markup.STYLE}</style></head>
 <body class="srcxr"><h1>{title}</h1><p class="quiet">{KIND_NAMES[summary["kind"]]}</p>
 {markup.cards(summary)}{markup.trust(summary)}<nav>{links}</nav>{body}
-{bokeh}<script type="application/json" id="plots">{plots}</script><script>{_EMBED}</script>
+<script>{bokeh}</script>
+<script type="application/json" id="plots">{plots}</script><script>{_EMBED}</script>
 </body></html>
 """

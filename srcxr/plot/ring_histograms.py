@@ -64,7 +64,7 @@ def hoops_of(values: xr.DataArray, edges: ArrayLike | None) -> xr.Dataset:
     if set(values.dims) != {*DRAW_DIMS, "subfault"}:
         raise InputError(
             f"rph takes a field over (chain, step, subfault), not {values.dims}. "
-            "For slip rates select one time, or use rph_snapshots."
+            "For slip rates select one time, or use snapshots."
         )
     bare = values.reset_coords(drop=True)
     # Choosing the edges and counting are two passes; a small field is computed only once.

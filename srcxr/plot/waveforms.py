@@ -46,7 +46,7 @@ def waveform_fits(
         peak = _peak(traces)
         reach = max(peak, 0.0 if fits is None else _peak(fits[1])) or 1.0
         middle = bottom + pitch / 2
-        sheet.text(left + 2, middle + 7, fitted(str(station), _NAME_ROOM - 8), align="left")
+        sheet.text(left + 2, middle + 7, fitted(str(station), _NAME_ROOM - 16), align="left")
         scale = _amplitude(peak, records.attrs.get("units", ""))
         sheet.text(left + 2, middle - 8, scale, align="left", size=SMALL - 1, colour=GREY)
         for place, component in enumerate(components):

@@ -11,12 +11,12 @@ from typing import Any
 import panel as pn
 
 from srcxr.analysis.ensemble import Ensemble
+from srcxr.analysis.fields import ON_A_FAULT
 from srcxr.analysis.summary import KIND_NAMES, summarize
 from srcxr.errors import InputError, RunError
 from srcxr.plot.dashboard.fault import FaultView
 from srcxr.plot.dashboard.parts import View, Words
 from srcxr.plot.dashboard.views import (
-    ON_A_FAULT,
     CompareView,
     ConvergenceView,
     DrawView,
@@ -24,6 +24,7 @@ from srcxr.plot.dashboard.views import (
     StationView,
 )
 from srcxr.plot.provenance import title_of
+from srcxr.sampling.lock import has_writer
 from srcxr.sampling.store import METADATA, STORE_NAME, find_store, open_run
 
 _LOOPBACK = "127.0.0.1"
@@ -97,18 +98,18 @@ class Followed:
         self.store = find_store(path)
         self.folder = self.store.parent if self.store.name == STORE_NAME else self.store
         self.title = title_of(self.folder)
-        self._stamp: int | None = None
+        self._stamp: tuple[int, bool] | None = None
         self.look()
 
     def look(self) -> None:
-        stamp = (self.store / METADATA).stat().st_mtime_ns
+        stamp = (self.store / METADATA).stat().st_mtime_ns, has_writer(self.store)
         if stamp != self._stamp:
             self.ensemble, self._stamp = Ensemble(open_run(self.store)), stamp
             self.__dict__.pop("summary", None)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        return summarize(self.ensemble.run)
+        return summarize(self.ensemble.run, quick=True)
 
 
 class Dashboard:
@@ -118,7 +119,7 @@ class Dashboard:
         self.run, self.other = run, other
         self.views = self._views()
         self.header = Words(name="header", width=1000)
-        self.following = pn.widgets.Checkbox(name="Follow the run", value=True, align="center")
+        self.following = pn.widgets.Checkbox(label="Follow the run", value=True, align="center")
         pages = [(name, view.layout) for name, view in self.views.items()]
         self.tabs = pn.Tabs(*pages, dynamic=True, sizing_mode="stretch_width")
         self.tabs.param.watch(lambda event: self._draw(), "active")
@@ -140,7 +141,7 @@ class Dashboard:
                 before = self.other.ensemble
                 self.other.look()
                 if self.other.ensemble is not before:
-                    vars(self.views["Compare"]).pop("ensemble", None)
+                    self.views["Compare"].stale = True
         self._draw()
 
     def _views(self) -> dict[str, View]:

@@ -110,7 +110,7 @@ class FaultView(View):
         if playing:
             self.clock.say(f"{self._times_and_edges()[0][self.frame.value]:.1f} s after the origin")
         else:
-            self.clock.say("Press play to watch it slip." if self.timed else "")
+            self.clock.say("Play to watch the rupture." if self.timed else "")
 
     def _draw_closeup(self) -> None:
         values = self._values()
@@ -138,7 +138,9 @@ class FaultView(View):
         curves = slip_rate(own, time).values.reshape(-1, time.size)
         axes = draw_curves(sheet, box, time, curves, "slip_rate", "m/s")
         some = curves[:: max(len(curves) // 8, 1)]
-        axes.line(time, np.minimum(some, axes.ylim[1]), colour=GREY, width=0.7, alpha=0.6)
+        axes.line(
+            time, np.where(some > axes.ylim[1], np.nan, some), colour=GREY, width=0.7, alpha=0.6
+        )
 
     def _draw_correlation(self) -> None:
         # The slip rate at one time is zero almost everywhere, so slip stands in for it.

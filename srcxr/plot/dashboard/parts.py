@@ -1,5 +1,6 @@
 """What the dashboard's views are made of."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from html import escape
 from typing import Any
@@ -28,26 +29,25 @@ class Canvas:
             self._pipe.send(figure)
             return
         self._form, self._pipe = form, hv.streams.Pipe(data=figure)
-        live = hv.DynamicMap(lambda data: data, streams=[self._pipe])
-        if self._on_click is not None:
-            self._tap = hv.streams.Tap(source=live)
-            self._tap.add_subscriber(self._on_click)
-        self.pane.object = live
+        taps = [] if self._on_click is None else [hv.streams.Tap(subscribers=[self._on_click])]
+        self.pane.object = hv.DynamicMap(lambda data, **_: data, streams=[self._pipe, *taps])
 
 
-class View:
+class View(ABC):
     """One tab. It keeps its controls' state while the run grows, and draws only when shown."""
 
     ensemble: Ensemble
     layout: Any
+    stale = True
 
     def show(self, ensemble: Ensemble) -> None:
-        if getattr(self, "ensemble", None) is not ensemble:
-            self.ensemble = ensemble
+        if self.stale or self.ensemble is not ensemble:
+            self.ensemble, self.stale = ensemble, False
             self.refresh()
 
+    @abstractmethod
     def refresh(self) -> None:
-        raise NotImplementedError
+        """Draw ``ensemble``."""
 
 
 class Words:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from srcxr.analysis.display import display_name, format_estimate
 from srcxr.analysis.ensemble import Ensemble
+from srcxr.analysis.fields import ON_A_FAULT
 from srcxr.analysis.hoops import hoop_edges
 from srcxr.analysis.models import draw_model
 from srcxr.analysis.quantities import quantities
@@ -26,8 +27,8 @@ from srcxr.plot.ring_histograms import rph
 from srcxr.plot.style import RED
 from srcxr.plot.waveforms import station_fit
 
-ON_A_FAULT = ("rupture", "surface")
 _HALF = 660
+_JOIN: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
 
 
 class StationView(View):
@@ -62,9 +63,11 @@ class StationView(View):
 
     def _draw(self) -> None:
         ensemble, name = self.ensemble, self.station.value
-        rupture = ensemble.kind == "rupture"
-        fault = fault_of(ensemble.whole) if rupture else None
-        epicentre = ensemble.whole.attrs["prior"]["hypocentre"] if rupture else (0.0, 0.0)
+        if ensemble.kind == "rupture":
+            fault, epicentre = fault_of(ensemble.whole), ensemble.whole.attrs["prior"]["hypocentre"]
+        else:
+            fault = None
+            epicentre = [float(ensemble.quantities[axis].median()) for axis in ("north", "east")]
         fit = ensemble.station_fit
         self.axes = draw_station_map(
             self.data, fault=fault, epicentre=epicentre, fit=fit, width=560
@@ -83,9 +86,9 @@ class DrawView(View):
     """Any single draw of the whole run, read from the store when it is chosen."""
 
     def __init__(self) -> None:
-        self.chain = pn.widgets.IntInput(name="chain", start=0, end=0, width=90)
-        self.step = pn.widgets.IntSlider(name="step", end=1, width=520, css_classes=["step"])
-        back, forth = (pn.widgets.Button(name=name, align="end") for name in ("Previous", "Next"))
+        self.chain = pn.widgets.IntInput(label="chain", start=0, end=0, width=90)
+        self.step = pn.widgets.IntSlider(label="step", end=1, width=520, css_classes=["step"])
+        back, forth = (pn.widgets.Button(label=name, align="end") for name in ("Previous", "Next"))
         back.on_click(lambda event: self._move(-1))
         forth.on_click(lambda event: self._move(1))
         self.canvas, self.words = Canvas("draw"), Words(name="draw-words")
@@ -120,9 +123,6 @@ class DrawView(View):
             self.canvas.show(shown)
         fit = one["variance_reduction"].item()
         self.words.say(f"Chain {chain}, step {step}: variance reduction {fit:.2f} %.")
-
-
-_JOIN: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
 
 
 class FigureView(View):

@@ -37,7 +37,7 @@ def figures(ensemble: Ensemble) -> list[Figure]:
             "Slip and its uncertainty",
             "Each subfault's posterior as a ring whose radius is slip. Red is the plausible range "
             "and black the most probable value. A large thin ring is large, well-resolved slip; a "
-            "thick one is uncertain; a filled centre means that no slip is plausible too. The "
+            "thick one is uncertain; a filled centre means that zero is plausible too. The "
             f"fault is seen from the hanging wall. From {ensemble.size:,} draws."
             + " Stars are where the best model starts."
             * timed,
@@ -87,7 +87,7 @@ def _timing(ensemble: Ensemble) -> list[Figure]:
         ),
         Figure(
             "rph-snapshots",
-            "The rupture, second by second",
+            "Snapshots of slip rate",
             "Rings of slip rate at six times after the origin. Where rings with empty centres "
             "move together, all draws agree on the rupture's path.",
             six_snapshots,

@@ -1,0 +1,132 @@
+import json
+
+import numpy as np
+import pytest
+
+from srcxr.analysis import cautions
+from srcxr.analysis.display import format_estimate
+from srcxr.analysis.fields import rupture_fields
+from srcxr.analysis.summary import format_summary, summarize
+from srcxr.sampling.store import open_run
+from tests.analysis.runs import SEGMENTS, made_up_posterior, small_run, store_run, two_segments
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    return made_up_posterior(two_segments(), steps=300)
+
+
+def test_independent_draws_converge_and_are_described(mixed):
+    summary = summarize(mixed)
+    assert json.loads(json.dumps(summary, allow_nan=False)) == summary
+    assert summary["converged"] and not summary["warnings"]
+    means = ("rake", "rise_time", "peak_time", "rupture_velocity")
+    assert set(summary["quantities"]) == {"moment", "mw", "peak_slip", "variance_reduction"} | {
+        f"{name}[{segment}]" for name in means for segment in SEGMENTS
+    }
+    fit = summary["quantities"]["variance_reduction"]
+    assert [fit["low"], fit["median"], fit["high"]] == pytest.approx([78.04, 80, 81.96], abs=0.25)
+    # These draws straddle the cut at 180 degrees.
+    rake = summary["quantities"]["rake[Main]"]
+    assert rake["low"] < 180 < rake["high"] < rake["low"] + 20
+    assert "multiplied by 4" in summary["notes"][0]
+    assert format_summary(summary).startswith("Kinematic rupture: converged")
+
+
+def test_one_stray_chain_is_not_converged_whatever_the_status(mixed):
+    stray = mixed.copy(deep=True).assign_attrs(status="converged")
+    stray.value.values[0, :, stray.kind.values == "rake"] += 8
+    summary = summarize(stray)
+    assert not summary["converged"]
+    assert "R-hat of rake on Main" in summary["warnings"][0]
+    assert "NOT converged" in format_summary(summary)
+
+
+def test_too_few_chains_need_a_new_run(mixed):
+    summary = summarize(mixed.isel(chain=[0, 1, 2]))
+    assert not summary["converged"] and "more chains" in summary["warnings"][0]
+
+
+def test_each_data_set_has_its_fit(mixed):
+    fit = mixed.variance_reduction
+    joint = mixed.assign(variance_reduction_waveforms=fit, variance_reduction_GNSS=fit - 70)
+    summary = summarize(joint.assign_attrs(warnings=["Stored."]))
+    assert summary["fit"]["GNSS"]["median"] == pytest.approx(10, abs=0.2)
+    poor, stored = summary["warnings"]
+    assert "10 % of the variance of GNSS" in poor and stored == "Stored."
+
+
+def test_a_run_without_draws_says_so_and_lists_what_is_left_out(tmp_path):
+    summary = summarize(open_run(store_run(tmp_path, steps=0, status="time-limit")))
+    assert not summary["converged"] and summary["quantities"] == {}
+    assert summary["left_out"] == {"ABC Z": "no record", "GONE": "clipped"}
+    assert "no draws yet" in format_summary(summary) and "carry on" in summary["warnings"][0]
+
+
+def test_a_long_run_is_thinned_and_says_so(mixed, monkeypatch):
+    monkeypatch.setattr("srcxr.analysis.draws._MOST_VALUES", 1)
+    monkeypatch.setattr("srcxr.analysis.draws._FEWEST_DRAWS", 400)
+    assert "from 400 draws" in format_summary(summarize(mixed))
+    tested = mixed.assign_attrs(status="converged", sampler={"test_stride": 2})
+    assert summarize(tested)["draws_used"] == 600
+
+
+@pytest.mark.parametrize(
+    "fraction, pressed",
+    [
+        (lambda rng, n: rng.random(n), False),
+        (lambda rng, n: rng.normal(0.98, 0.004, n), False),
+        (lambda rng, n: 1 - rng.exponential(0.05, n), True),
+        (lambda rng, n: 1 - np.abs(rng.normal(0, 0.2, n)).clip(0, 1), True),
+    ],
+    ids=["flat", "near but clear", "exponential", "half a Gaussian"],
+)
+def test_draws_against_a_bound(mixed, fraction, pressed):
+    posterior = mixed.copy(deep=True)
+    own = (posterior.kind.values == "rupture_velocity") & (posterior.segment.values == "Main")
+    low, high = posterior.lower.values[own], posterior.upper.values[own]
+    shares = fraction(np.random.default_rng(0), (4, 300, own.sum()))
+    posterior.value.values[..., own] = low + (high - low) * shares
+    found = list(cautions.pressed_bounds(posterior))
+    assert len(found) == pressed
+    assert all("rupture velocity on Main pile up at the upper bound" in words for words in found)
+
+
+@pytest.mark.parametrize(
+    "along, down, top_edge, words",
+    [
+        (8e3, 5e3, "held", None),
+        (15e3, 5e3, "held", "far end along strike of Main"),
+        (1e3, 5e3, "held", None),  # The other segment carries on there.
+        (8e3, 9e3, "free", "bottom edge"),
+        (8e3, 1e3, "held", "top_edge to 'free'"),
+        (8e3, 1e3, "free", None),
+    ],
+)
+def test_slip_against_an_edge(along, down, top_edge, words):
+    fault = rupture_fields(small_run()[0]).drop_dims("step")
+    bump = np.exp(-((fault.along_strike - along) ** 2 + (fault.down_dip - down) ** 2) / 3e3**2)
+    mean = fault.assign(slip=bump.where(fault.segment == "Main", 0))
+    found = list(cautions.slip_at_edges(mean, {"prior": {"top_edge": top_edge}}))
+    assert [words in text for text in found] == [True] * (words is not None)
+
+
+def test_a_broken_ladder_is_located():
+    def warnings(rates):
+        return list(cautions.poor_exchange({"sampler": {"exchange_rate": rates}}))
+
+    assert "Temperatures 2 and 3" in warnings([[0.3, 0.01], [0.2, 0.03]])[0]
+    assert not warnings([[0.3, 0.2]]) + warnings([[], []]) + warnings([[None]])
+
+
+@pytest.mark.parametrize(
+    "values, expected",
+    [
+        ((6.04e19, 5.41e19, 6.63e19, "N m"), ("6.0", "5.4 to 6.6", "1e19 N m")),
+        ((9234.0, 9101.0, 9388.0, "m"), ("9.23", "9.10 to 9.39", "km")),
+        ((-0.001, -4.0, 4.0, "degree"), ("0.0", "-4.0 to 4.0", "°")),
+        ((0.0, 0.0, 0.0, "s"), ("0.0", "0.0 to 0.0", "s")),
+    ],
+)
+def test_digits_follow_the_interval(values, expected):
+    assert format_estimate(*values) == expected
