@@ -4,15 +4,10 @@ Both give all nine responses of every pair: three components for three direction
 inversion needs only two directions along one look vector, which `projected_ms` times.
 """
 
-import argparse
-import json
-import os
-import time
-
-os.environ["OMP_NUM_THREADS"] = "1"
-
 import cutde.halfspace
 import numpy as np
+from common import benchmark_parser, median_seconds, show
+from threadpoolctl import threadpool_limits
 
 from srcxr.geodesy.polygons import polygon_matrix
 from srcxr.geodesy.triangles import Topology, triangle_matrix
@@ -28,15 +23,6 @@ def curved_mesh(columns, rows):
         [first + np.array(c) for c in ([0, 1, columns + 1], [1, columns + 2, columns + 1])]
     )
     return vertices, orient_faces(vertices, faces)
-
-
-def best_time(function, repeats):
-    result, times = function(), []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return result, min(times)
 
 
 def measure(count, repeats):
@@ -55,14 +41,16 @@ def measure(count, repeats):
 
     observers = np.column_stack([sites[:, 1], sites[:, 0], np.zeros(count)])
     triangles = np.ascontiguousarray(vertices[faces] @ east_north_up)
-    theirs, peer = best_time(
-        lambda: cutde.halfspace.disp_matrix(observers, triangles, 0.25), repeats
-    )
-    matrix, own = best_time(ours, 10 * repeats)
-    _, projected = best_time(
+
+    def theirs():
+        return cutde.halfspace.disp_matrix(observers, triangles, 0.25)
+
+    peer, own = median_seconds(theirs, repeats), median_seconds(ours, 10 * repeats)
+    projected = median_seconds(
         lambda: triangle_matrix(vertices, topology, one_look, 0.25), 10 * repeats
     )
-    difference = matrix.transpose(2, 0, 1).reshape(theirs.shape) - theirs
+    expected = theirs()
+    difference = ours().transpose(2, 0, 1).reshape(expected.shape) - expected
     return {
         "triangles": len(faces),
         "points": count,
@@ -70,16 +58,14 @@ def measure(count, repeats):
         "srcxr_ms": 1e3 * own,
         "projected_ms": 1e3 * projected,
         "speedup": peer / own,
-        "relative_difference": float(np.abs(difference).max() / np.abs(theirs).max()),
+        "relative_difference": float(np.abs(difference).max() / np.abs(expected).max()),
     }
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = benchmark_parser(__doc__)
     parser.add_argument("--points", type=int, default=1000)
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    options = parser.parse_args()
-    figures = measure(options.points, options.repeats)
-    lines = (f"{name:20} {value:.4g}" for name, value in figures.items())
-    print(json.dumps(figures) if options.json else "\n".join(lines))
+    arguments = parser.parse_args()
+    with threadpool_limits(1):
+        show(measure(arguments.points, arguments.repeats), arguments)

@@ -66,9 +66,9 @@ def mean_corners(fault: xr.Dataset) -> Array:
 
 def border_edges(corners: Array) -> Array:
     """The edges (edge, 2 ends, 3) in km that only one subfault has."""
-    vertices, faces = mesh_of(corners)
+    vertices, faces = mesh_of(1e3 * corners)
     edges, sides, _ = face_edges(faces)
-    return vertices[edges[np.bincount(sides.ravel()) == 1]]
+    return vertices[edges[np.bincount(sides.ravel()) == 1]] / 1e3
 
 
 def draw_source(axes: Axes, corners: Array | None) -> None:
