@@ -6,75 +6,32 @@ Reading its files and applying radiation patterns and the filter is left out of 
 of that is inside ours. Both are timed on a share of the depths, since PyGRT needs minutes for all.
 """
 
-import argparse
-import json
-import os
 import tempfile
 import time
 from pathlib import Path
 
 import dask
 import numpy as np
-import obspy
-import pandas as pd
 import pygrt
+from common import benchmark_parser, median_seconds, rupture_example, show
 
-from srcxr.geometry.fault import join_segments
-from srcxr.geometry.planar import planar_fault
-from srcxr.geometry.stations import station_set
+from srcxr.geometry.stations import stations_of
 from srcxr.greens import compute_greens
 from srcxr.greens.faults import RAKES, slip_tensors
-from srcxr.io.velocity import read_velocity_model
 from srcxr.source.tensor import to_matrix
-from srcxr.waveforms.dataset import filter_response, waveform_set
+from srcxr.waveforms.dataset import filter_response, sample_interval
 from srcxr.waveforms.resampling import EXACT_TO, band_taper
 
-DT, SAMPLES, BAND = 0.4, 101, (0.05, 0.5)
 TOLERANCE = 1e-3
 PEER = {"nt": 144, "zeta": 1.6}  # Its early stop in wavenumber (keps) misses the tolerance.
 PEER_PERIODS = (5.0, 10.0, 20.0)  # in greatest distances; only the first that is enough is timed
 PEER_UNIT = 1e-15  # m per N m
+SAC_HEADER_BYTES = 632
 
 
-def kumamoto(folder):
-    model = read_velocity_model(folder / "velocity_model.csv")
-    used = pd.read_csv(folder / "stations.csv").query("used == 1")
-    stations = station_set(used.station, north=1e3 * used.north_km, east=1e3 * used.east_km)
-    segments = [
-        planar_fault(
-            strike=row.strike_deg,
-            dip=row.dip_deg,
-            rake=row.reference_rake_deg,
-            length=1e3 * row.length_km,
-            width=1e3 * row.width_km,
-            model=model,
-            anchor=1e3 * np.array([row.anchor_north_km, row.anchor_east_km, row.anchor_depth_km]),
-            anchor_position=(
-                1e3 * row.anchor_along_strike_km,
-                1e3 * (row.width_km - row.anchor_up_dip_km),
-            ),
-            shape=(row.n_subfaults_strike, row.n_subfaults_dip),
-            name=row.name,
-        )
-        for row in pd.read_csv(folder / "fault_segments.csv").itertuples()
-    ]
-    blank, times = np.zeros((len(used), 3, SAMPLES)), DT * np.arange(SAMPLES)
-    like = waveform_set(blank, stations, time=times, quantity="displacement", band=BAND)
-    return join_segments(segments), stations, model, like
-
-
-def timed(function, repeats=1):
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        seconds.append(time.perf_counter() - start)
-    return result, float(np.median(seconds))
-
-
-def write_peer_model(model, path):
+def write_peer_model(model, dt, path):
     """PyGRT refers speeds to its highest frequency and not to 1 Hz; the conversion is exact."""
-    p, s = (1 + np.log(0.5 / DT) / (np.pi * model[q].values) for q in ("qp", "qs"))
+    p, s = (1 + np.log(0.5 / dt) / (np.pi * model[q].values) for q in ("qp", "qs"))
     thickness = np.append(np.diff(model["top_depth"]), 0.0)
     si = [thickness, model["vp"] * p, model["vs"] * s, model["density"]]
     np.savetxt(path, np.column_stack([*np.divide(si, 1e3), model["qp"] * p, model["qs"] * s]))
@@ -84,7 +41,8 @@ def peer_level(level, stations, model, like, period, folder):
     """PyGRT's Green's functions for subfaults at one depth, and its seconds."""
     north, east = (stations[a].values - level[a].values[:, None] for a in ("north", "east"))
     distances, index = np.unique(np.hypot(north, east).round(2) / 1e3, return_inverse=True)
-    write_peer_model(model, folder / "model")
+    dt = sample_interval(like)
+    write_peer_model(model, dt, folder / "model")
     peer = pygrt.PyModel1D(grn=folder / "out", modelpath=folder / "model")
     options = {
         "keepAllFreq": True,
@@ -94,11 +52,11 @@ def peer_level(level, stations, model, like, period, folder):
         **PEER,
     }
     depth = level["depth"].values[0] / 1e3
-    _, seconds = timed(
-        lambda: peer.greenfn(
-            depsrc=depth, deprcv=0, dists=distances, dt=DT, nthreads=1, print_log=False, **options
-        )
+    start = time.perf_counter()
+    peer.greenfn(
+        depsrc=depth, deprcv=0, dists=distances, dt=dt, nthreads=1, print_log=False, **options
     )
+    seconds = time.perf_counter() - start
     results = sorted(folder.glob("out/model_*"), key=lambda path: float(path.name.split("_")[-1]))
     g = {
         name: filtered([path / f"{name}.sac" for path in results], like)[index][:, :, None]
@@ -118,31 +76,34 @@ def peer_level(level, stations, model, like, period, folder):
 
 def filtered(paths, like):
     """Damped impulse responses as step responses with the data's filter."""
-    damped = np.array([obspy.read(path, "SAC")[0].data for path in paths], dtype=float)
-    damping = PEER["zeta"] * np.pi / (PEER["nt"] * DT)
-    omega = 2 * np.pi * np.fft.rfftfreq(PEER["nt"], DT) - 1j * damping
-    response = filter_response(like, omega)[0] * band_taper(omega, EXACT_TO * np.pi / DT)
+    damped = np.array([np.fromfile(path, "f4", offset=SAC_HEADER_BYTES) for path in paths], float)
+    dt = sample_interval(like)
+    damping = PEER["zeta"] * np.pi / (PEER["nt"] * dt)
+    omega = 2 * np.pi * np.fft.rfftfreq(PEER["nt"], dt) - 1j * damping
+    response = filter_response(like, omega)[0] * band_taper(omega, EXACT_TO * np.pi / dt)
     series = np.fft.irfft(np.fft.rfft(damped) * response / (1j * omega))
-    return series[:, :SAMPLES] * np.exp(damping * like["time"].values)
+    return series[:, : like.sizes["time"]] * np.exp(damping * like["time"].values)
 
 
 def pair_norms(greens):
-    return np.linalg.norm(greens.reshape(-1, len(RAKES) * 3 * SAMPLES), axis=1)
+    return np.linalg.norm(greens.reshape(*greens.shape[:2], -1), axis=-1)
 
 
 def measure(folder, every):
-    fault, stations, model, like = kumamoto(folder)
+    job, groups = rupture_example("kumamoto2016", folder)
+    fault, model, like = job.fault, job.records.model, groups["data"]
+    stations = stations_of(like)
 
     def ours(subfaults):
         return compute_greens(subfaults, stations, model, like=like, cache=False)
 
     depths = np.unique(fault["depth"])[every // 2 :: every]
     share = fault.isel(subfault=np.isin(fault["depth"], depths))
-    ours(share)  # Compiling is not timed.
-    _, all_threads = timed(lambda: ours(fault), 3)
+    greens = ours(share)
+    all_threads = median_seconds(lambda: ours(fault), 3)
     with dask.config.set(scheduler="synchronous"):
-        _, one_thread = timed(lambda: ours(fault), 3)
-        greens, seconds = timed(lambda: ours(share), 3)
+        one_thread = median_seconds(lambda: ours(fault), 3)
+        seconds = median_seconds(lambda: ours(share), 3)
 
     peer_seconds, misfits = 0.0, []
     for depth in depths:
@@ -155,7 +116,7 @@ def measure(folder, every):
             misfit = pair_norms(found - theirs) / pair_norms(found)
             if misfit.max() <= TOLERANCE:
                 break
-        misfits += list(misfit)
+        misfits += list(misfit.ravel())
         peer_seconds += spent
     return {
         "speedup": peer_seconds / seconds,
@@ -171,24 +132,8 @@ def measure(folder, every):
     }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    parser.add_argument(
-        "--from",
-        dest="folder",
-        type=Path,
-        default=os.environ.get("SRCXR_REFERENCE_DATA"),
-        help="the reference data folder (default: SRCXR_REFERENCE_DATA)",
-    )
+if __name__ == "__main__":
+    parser = benchmark_parser(__doc__)
     parser.add_argument("--every", type=int, default=5, help="time every Nth of the 18 depths")
     arguments = parser.parse_args()
-    if arguments.folder is None:
-        parser.error("give --from, or set SRCXR_REFERENCE_DATA")
-    figures = measure(arguments.folder / "kumamoto2016", arguments.every)
-    lines = (f"{name}: {value:.4g}" for name, value in figures.items())
-    print(json.dumps(figures) if arguments.json else "\n".join(lines))
-
-
-if __name__ == "__main__":
-    main()
+    show(measure(arguments.folder, arguments.every), arguments)

@@ -15,6 +15,7 @@ DEPTHS_PER_PASS = 6  # source depths that share one pass through the layers
 
 _REFERENCE_OMEGA = 2.0 * np.pi  # Tabulated speeds hold at 1 Hz.
 _SLOWEST_WAVE = 0.8  # No surface or interface wave is slower than this share of the least vs.
+_MOST_SLOWING = 0.9  # share of its speed that dispersion may take from a wave
 _BUFFER_BYTES = 16e6
 _MOST_SAMPLES = 2e9  # frequencies times wavenumbers
 _MOST_BESSEL = 4e6  # distances times wavenumbers held at once
@@ -39,6 +40,12 @@ class Medium:
         """Complex vp and vs over (frequency, layer): v (1 + ln(i w / w0) / (pi Q))."""
         dispersion = np.log(1j * omega / _REFERENCE_OMEGA)[:, None] / np.pi
         loss_p, loss_s = 1.0 / self.qp, 1.0 / self.qs
+        loss = np.maximum(loss_p, loss_s)
+        if dispersion.real.min() * loss.max() < -_MOST_SLOWING:
+            raise InputError(
+                f"velocity model, layer {loss.argmax() + 1}: a Q of {1.0 / loss.max():.3g} is too "
+                "low for a constant-Q law in this band. Check that the column holds Q, not 1 / Q."
+            )
         return self.vp * (1.0 + dispersion * loss_p), self.vs * (1.0 + dispersion * loss_s)
 
     def layer_at(self, depth: float | Array) -> Array:

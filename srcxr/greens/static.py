@@ -59,6 +59,11 @@ def static_greens(
     fault, medium = fault_of(fault), Medium.of(model_for(model, ""))
     medium = replace(medium, qp=np.full_like(medium.qp, np.inf), qs=np.full_like(medium.qs, np.inf))
     square = (medium.vp[0] / medium.vs[0]) ** 2
+    if square < 2.0:
+        raise InputError(
+            f"velocity model, layer 1: vp / vs is {np.sqrt(square):.3g}, a negative Poisson's "
+            "ratio. Offsets need at least 1.415; check both speeds."
+        )
     greens = halfspace_greens(fault, offsets, poisson=(square - 2.0) / (2.0 * square - 2.0))
     del greens.attrs["poisson"]
     if medium.top_depth.size == 1:

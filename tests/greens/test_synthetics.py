@@ -186,6 +186,7 @@ def test_a_triangle_is_the_sum_of_delayed_steps():
         ({"quantity": "speed"}, "use one of"),
         ({"model": CRUST.assign(vs=CRUST["vs"] * [0, 1, 1, 1])}, "water"),
         ({"model": station_models({"other": CRUST})}, "no layers for station 'R1'"),
+        ({"model": CRUST.assign(qs=1 / CRUST["qs"])}, "not 1 / Q"),
         ({"source": TENSOR}, "point_source"),
     ],
 )

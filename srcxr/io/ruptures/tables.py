@@ -15,6 +15,7 @@ from srcxr.geometry.frame import Origin, origin_of, to_geographic
 from srcxr.io import table_units as units
 from srcxr.io.netcdf import netcdf_bytes, open_netcdf
 from srcxr.io.ruptures.patches import SIZES, Patches, located
+from srcxr.io.ruptures.timing import with_centroid
 from srcxr.io.tables import Column, read_table
 from srcxr.schema.seismic import AXES, RUPTURE
 
@@ -95,6 +96,10 @@ def read_csv(path: str) -> Patches:
     columns = {name: table[name] for name in _NUMERIC if name in table}
     if "moment" in table and "rigidity" not in table:
         columns["moment"] = table["moment"]
+    if "rise_time" in table and "peak_time" not in table:
+        columns["peak_time"] = with_centroid(table["rise_time"], table["rise_time"] / 2)[
+            "peak_time"
+        ]
     if "segment" in table:
         columns["segment"] = np.array([re.sub(f"^'{_FORMULA}", "", s) for s in table["segment"]])
     origin: Origin | None = None
