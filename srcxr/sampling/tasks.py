@@ -20,6 +20,7 @@ from typing import Any
 import cloudpickle
 from distributed import KilledWorker, get_worker
 from distributed.client import FutureCancelledError
+from distributed.comm import CommClosedError
 from threadpoolctl import threadpool_limits
 
 from srcxr.cluster import connect, require_memory, worker_memory
@@ -192,9 +193,10 @@ class _OnDask(Tasks):
                 "One task has killed several workers in turn, most likely for lack of memory. "
                 "Give each worker more memory, or use fewer workers or a smaller problem."
             ) from outcome
-        if isinstance(outcome, FutureCancelledError):
+        if isinstance(outcome, FutureCancelledError | CommClosedError):
             raise _scheduler_lost() from outcome
         if isinstance(outcome, BaseException):
+            self._require_scheduler()
             raise outcome
         return tag, pickle.loads(outcome)
 
