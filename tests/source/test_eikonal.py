@@ -15,8 +15,8 @@ def rough_slowness(rng, count):
 @pytest.mark.parametrize("source", [(0, 0), (34e3, 6e3), (12345, 9876)])
 def test_uniform_speed_gives_circles(source):
     times = rupture_front(np.full((1, *X.shape), 1 / 3e3), np.array([source], float), SPACING).times
-    # A third of a cell. Four-neighbour marching is out by more than a whole one.
-    assert np.abs(times[0] - np.hypot(X - source[0], Y - source[1]) / 3e3).max() < 0.11
+    # A twentieth of a cell. First-order marching is out by more than a whole one.
+    assert np.abs(times[0] - np.hypot(X - source[0], Y - source[1]) / 3e3).max() < 0.016
 
 
 def test_linear_speed_gives_the_closed_form():
@@ -26,7 +26,7 @@ def test_linear_speed_gives_the_closed_form():
     exact = np.arccosh(1 + squared / (2 * speed * (2000 + gradient * y))) / gradient
     times = rupture_front(1 / speed[None], np.array([[x, y]]), SPACING).times[0]
     # The deepest rays would leave the grid.
-    assert np.abs(times - exact)[:14].max() < 0.12
+    assert np.abs(times - exact)[:14].max() < 0.03
 
 
 def test_times_are_continuous_in_the_source():

@@ -1,7 +1,6 @@
 """The default sampler: jumps of the spline points, then one Hamiltonian move of all the rest."""
 
 import hashlib
-import os
 from typing import Any
 
 import numpy as np
@@ -14,22 +13,21 @@ from srcxr.inversion.rupture.metric import Curvature, mean_curvature
 from srcxr.sampling.hamiltonian import adapted_step, leapfrog
 from srcxr.sampling.kernel import Arrays, Defaults, Generators
 
-E = lambda k, d: type(d)(os.environ.get("X_" + k, d))
-_PROPOSALS = E("PROP", 200)  # jumps on each segment in a step
-_ACCEPTANCE = E("ACC", 0.7)
-_DURATION = E("DUR", 2.5)  # of a trajectory, in units where a Gaussian target has a period of 2 pi
-_LEAPS = (4, E("MAXL", 100))
-_ANNEALING_LEAPS = E("AL", 20)
-_JITTER = (0.6, 1.2)
+_PROPOSALS = 300  # jumps on each segment in a step
+_ACCEPTANCE = 0.7
+# A Gaussian target would have a period of 2 pi, but the nucleation point swings more slowly.
+_DURATION = 6.0
+_LEAPS, _ANNEALING_LEAPS = (4, 100), 20
+_STEP_JITTER, _LEAP_JITTER = (0.6, 1.2), (0.4, 1.6)
 _HISTORY, _ANCHORS = 8, 64
-_PROBES, _LAST_PROBES = 1000, E("PROBES", 5000)
+_PROBES, _LAST_PROBES = 1.0, 6.0  # of the curvature, for each parameter
 
 
 class HamiltonianKernel(RuptureKernel):
     """A `sampling.kernel.Kernel`. Its step size and mass matrix are the same for all ladders."""
 
     defaults = Defaults(
-        chains=4, rungs=2, block_size=4, warmup=200, round_steps=5, check_every=25, hottest=1.15
+        chains=4, rungs=2, block_size=4, warmup=150, round_steps=5, check_every=25, hottest=1.25
     )
     pool_at = (0.0, 0.1, 0.2, *SCALE_ESTIMATES, 0.9, 1.0)
 
@@ -77,8 +75,9 @@ class HamiltonianKernel(RuptureKernel):
             weight=beta * np.mean(shared["anchor_scales"] / scales),
         )
         momentum = np.array([rng.standard_normal(dynamics.start.shape[1]) for rng in rngs])
-        step = tuning["step"] * [rng.uniform(*_JITTER) for rng in rngs]
-        path = leapfrog(dynamics, dynamics.start, momentum, step, int(shared["leaps"]))
+        step = tuning["step"] * [rng.uniform(*_STEP_JITTER) for rng in rngs]
+        leaps = round(int(shared["leaps"]) * rngs[0].uniform(*_LEAP_JITTER))
+        path = leapfrog(dynamics, dynamics.start, momentum, step, leaps)
         accepted = (np.array([rng.random() for rng in rngs]) < path.acceptance)[:, None]
         value = np.where(accepted, dynamics.value_at(path.end), value)
         misfits = np.where(accepted, dynamics.misfits[-1], dynamics.misfits[0])
@@ -129,7 +128,9 @@ class HamiltonianKernel(RuptureKernel):
         key = hashlib.sha256(anchors.tobytes() + scales.tobytes() + probes.tobytes()).digest()
         if key not in self._cache:
             self._cache.clear()
+            prior = self.field_map.prior
+            count = int(probes * (prior.n_kinematic + 3 * prior.slots * len(prior.segments)))
             self._cache[key] = mean_curvature(
-                self.field_map, self.likelihood, anchors, scales, int(probes)
+                self.field_map, self.likelihood, anchors, scales, count
             )
         return self._cache[key]

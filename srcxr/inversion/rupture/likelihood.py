@@ -70,7 +70,7 @@ class Likelihood:
         return {name: 100 * (1 - share) for name, share in shares.items()}
 
     def quadratic(self, fields: Array, scales: Array) -> tuple[Array, Array]:
-        """g and H of one model: changing its slip by d adds g.d - d.H d / 2 to the log-likelihood."""
+        """One model's g and H: a change d of slip adds g.d - d.H d / 2 to the log-likelihood."""
         count = fields.shape[1]
         slope, curvature = np.zeros(count), np.zeros((count, count), np.float32)
         for term, scale in zip(self.terms, scales.tolist(), strict=True):

@@ -14,7 +14,15 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from srcxr.compiled import Array, kernel
-from srcxr.inversion.rupture.lanes import LANES, aligned_zeros, unpack, vector_pointer
+from srcxr.inversion.rupture.lanes import (
+    LANES,
+    aligned_zeros,
+    load,
+    spread,
+    store,
+    unpack,
+    vector_pointer,
+)
 
 ROWS, MODELS = 3, 4
 LARGEST_ENTRY = 32766 * 65536.0
@@ -138,3 +146,33 @@ def _multiply(
                     )
                     length = min(span, columns - first)
                     _add_tile(tiles, vectors, out, starts, steps, length, first > 0)
+
+
+def striped(matrices: Array) -> Array:
+    """Lay real (trace, row, column) out as (trace, group of columns, row, lane), zero padded."""
+    traces, rows, columns = matrices.shape
+    padded = np.pad(matrices, ((0, 0), (0, 0), (0, -columns % LANES)))
+    stripes = aligned_zeros((traces, padded.shape[2] // LANES, rows, LANES))
+    stripes[...] = padded.reshape(traces, rows, -1, LANES).transpose(0, 2, 1, 3)
+    return stripes
+
+
+@kernel
+def multiply_traces(vectors: Array, stripes: Array, out: Array) -> None:
+    """``out = vectors @ matrices`` for each trace. Both are (trace, model, entry)."""
+    traces, groups, rows = stripes.shape[:3]
+    width = out.shape[2]
+    for trace in range(traces):
+        for group in range(groups):
+            for m in range(0, out.shape[1], MODELS):
+                four, start = vectors[trace, m : m + MODELS], (trace * groups + group) * rows
+                a = b = c = d = spread(0.0)
+                for row in range(rows):
+                    entries = load(stripes, (start + row) * LANES)
+                    a, b = a + entries * four[0, row], b + entries * four[1, row]
+                    c, d = c + entries * four[2, row], d + entries * four[3, row]
+                at = (trace * out.shape[1] + m) * width + group * LANES
+                store(out, at, a)
+                store(out, at + width, b)
+                store(out, at + 2 * width, c)
+                store(out, at + 3 * width, d)

@@ -27,7 +27,7 @@ from srcxr.waveforms.dataset import sample_interval
 
 _AT_ONCE = 2 * products.MODELS  # more would push the sources' spectra out of the cache
 _RANK_TOLERANCE = 5e-4
-_SCRATCH = ("_tiles", "_transposed", "_analysis", "_buffers")
+_SCRATCH = ("_tiles", "_transposed", "_stripes", "_buffers")
 
 
 class WaveformTerm:
@@ -52,7 +52,7 @@ class WaveformTerm:
         )
         long_time, inside, traces = _trial_traces(responses, lags, time, step, field_map)
         if frequency is None:
-            frequency, _ = window.choose_frequencies(
+            frequency = window.choose_frequencies(
                 traces, long_time, inside, lambda x: whitening.apply(x.reshape(len(x), -1))
             )
         self.frequency = frequency
@@ -83,24 +83,25 @@ class WaveformTerm:
         return {key: value for key, value in vars(self).items() if key not in _SCRATCH}
 
     def synthetics(self, fields: Array) -> Array:
-        out = np.empty((len(fields), len(self._synthesis), self._synthesis.shape[2]))
-        for batch, sources, traces in self._batches(fields):
+        count, _, rank = self._synthesis.shape
+        out = np.empty((len(fields), count, rank))
+        for batch, (sources, traces, white) in self._batches(fields):
             part = fields[batch]
             spectra.source_spectra(self._tables, part, _direction(part), sources)
             products.multiply(self._tiles, sources.transpose(1, 2, 0, 3, 4), traces)
-            rows = traces.reshape(*traces.shape[:2], -1)[: len(self._synthesis), : len(part)]
-            out[batch] = (rows @ self._synthesis).transpose(1, 0, 2)
+            products.multiply_traces(traces.reshape(*traces.shape[:2], -1), self._stripes[0], white)
+            out[batch] = white[:, : len(part), :rank].transpose(1, 0, 2)
         return self._whitened(out.reshape(len(fields), -1))
 
     def adjoint(self, fields: Array, weights: Array) -> Array:
         if self._late_whitening is not None:
             weights = self._late_whitening.apply_transpose(weights)
-        weights = weights.astype(np.float32).reshape(len(fields), len(self._synthesis), -1)
-        d_fields = np.empty_like(fields)
-        for batch, pulls, traces in self._batches(fields):
+        count, _, rank = self._synthesis.shape
+        weights, d_fields = weights.reshape(len(fields), count, rank), np.empty_like(fields)
+        for batch, (pulls, traces, white) in self._batches(fields):
             part = fields[batch]
-            rows = traces.reshape(*traces.shape[:2], -1)[: len(self._synthesis), : len(part)]
-            np.matmul(weights[batch].transpose(1, 0, 2), self._analysis, out=rows)
+            white[:, : len(part), :rank] = weights[batch].transpose(1, 0, 2)
+            products.multiply_traces(white, self._stripes[1], traces.reshape(*traces.shape[:2], -1))
             products.multiply(self._transposed, traces, pulls.transpose(1, 2, 0, 3, 4))
             spectra.field_derivatives(self._tables, part, _direction(part), pulls, d_fields[batch])
         return d_fields
@@ -123,20 +124,21 @@ class WaveformTerm:
     def _whitened(self, vectors: Array) -> Array:
         return vectors if self._late_whitening is None else self._late_whitening.apply(vectors)
 
-    def _batches(self, fields: Array) -> Iterator[tuple[slice, Array, Array]]:
-        """Slices of the models, each with buffers for the sources' and the traces' spectra."""
+    def _batches(self, fields: Array) -> Iterator[tuple[slice, tuple[Array, ...]]]:
+        """Slices of the models, with buffers for sources' spectra, traces' spectra and results."""
         for first in range(0, len(fields), _AT_ONCE):
             count = min(len(fields) - first, _AT_ONCE)
-            yield slice(first, first + count), *self._buffers[(count - 1) // products.MODELS]
+            yield slice(first, first + count), self._buffers[(count - 1) // products.MODELS]
 
     @cached_property
-    def _buffers(self) -> list[tuple[Array, Array]]:
+    def _buffers(self) -> list[tuple[Array, ...]]:
         groups = len(self._tiles)
         traces, columns = (products.ROWS * t.shape[1] for t in (self._tiles, self._transposed))
         return [
             (
                 aligned_zeros((groups, columns, models, 2, LANES)),
                 aligned_zeros((traces, models, groups, 2, LANES)),
+                aligned_zeros((len(self._synthesis), models, self._stripes[0].shape[1] * LANES)),
             )
             for models in range(products.MODELS, _AT_ONCE + 1, products.MODELS)
         ]
@@ -150,10 +152,10 @@ class WaveformTerm:
         return products.tiled(self._words.transpose(1, 0, 2))
 
     @cached_property
-    def _analysis(self) -> Array:
-        """The synthesis transposed, and conjugated so that the packed matrices need not be."""
+    def _stripes(self) -> tuple[Array, Array]:
+        """The synthesis, and its transpose, conjugated so that the packed matrices need not be."""
         signs = np.tile(np.repeat(np.float32([1, -1]), LANES), len(self._tiles))
-        return np.ascontiguousarray(self._synthesis.mT * signs)
+        return products.striped(self._synthesis), products.striped(self._synthesis.mT * signs)
 
 
 def _direction(fields: Array) -> Array:

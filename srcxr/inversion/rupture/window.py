@@ -11,6 +11,7 @@ import numpy as np
 
 from srcxr.compiled import Array
 from srcxr.inversion.rupture.fields import FieldMap
+from srcxr.inversion.rupture.kinematics import SLIP
 from srcxr.inversion.rupture.lanes import LANES
 from srcxr.inversion.rupture.prior import RupturePrior
 
@@ -35,7 +36,7 @@ def trial_ruptures(field_map: FieldMap) -> Array:
     fields = field_map.stacked(values)
     envelope = np.sqrt(np.concatenate([segment.spline.variance for segment in prior.segments]))
     slip = np.abs(field_map.unclipped(values))
-    fields[:, 0] = slip / slip.max(axis=1, keepdims=True) + 0.3 * envelope / envelope.max()
+    fields[:, SLIP] = slip / slip.max(axis=1, keepdims=True) + 0.3 * envelope / envelope.max()
     return fields
 
 
@@ -58,15 +59,15 @@ def lag_taper(lags: Array, last_needed: Array) -> Array:
 
 
 def synthesis(frequency: Array, time: Array) -> Array:
-    """Complex (frequency, time) such that a trace is Re(spectrum @ it), up to the sample interval."""
+    """Over (frequency, time): a trace is Re(its Fourier transform @ this)."""
     weight = np.where(frequency > 0, 2.0, 1.0) * frequency[1]
     return weight[:, None] * np.exp(2j * np.pi * frequency[:, None] * time)
 
 
 def choose_frequencies(
     traces: Array, long_time: Array, window: slice, whiten: Callable[[Array], Array]
-) -> tuple[Array, float]:
-    """The fewest frequencies from 0 Hz up that reproduce the trial traces, and the worst error.
+) -> Array:
+    """The fewest frequencies from 0 Hz up that reproduce the trial traces.
 
     ``traces`` (model, trace, time) hold all motion, and ``window`` is the records' part of it.
     """
@@ -89,5 +90,6 @@ def choose_frequencies(
         least = max(shortest, (2 * count - 1) * step)
         periods = np.unique(np.linspace(least, max(least, longest), 12).round(9))
         errors = [error(np.arange(count) / period) for period in periods]
+        # The longest period with every frequency up to the Nyquist loses nothing.
         if min(errors) <= TOLERANCE or least >= longest:
-            return np.arange(count) / periods[np.argmin(errors)], min(errors)
+            return np.arange(count) / periods[np.argmin(errors)]
