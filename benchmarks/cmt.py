@@ -4,14 +4,13 @@ A made-up event is recorded at 12 stations, 15 to 60 km away, in the band 0.08 t
 sample a second for 100 s. The grid has steps of 0.4 km within 4 km, and 41 times 0.1 s apart.
 """
 
-import argparse
-import json
 import resource
 import sys
 import time
 import warnings
 
 import numpy as np
+from common import benchmark_parser, show
 
 from srcxr.analysis.cmt.mechanism import kagan_angle
 from srcxr.errors import SrcxrWarning
@@ -57,8 +56,7 @@ def records():
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser = benchmark_parser(__doc__)
     parser.add_argument("--reach-km", type=float, default=4.0, help="half the grid's side")
     parser.add_argument("--workers", type=int, default=2, help="threads")
     arguments = parser.parse_args()
@@ -92,8 +90,7 @@ def main():
         "centroid_error_m": float(np.linalg.norm(np.subtract(best[6:9], (0, 0, DEPTH)))),
         "kagan_angle": float(kagan_angle(best[:6], TENSOR)),
     }
-    lines = (f"{name:30} {value:.6g}" for name, value in figures.items())
-    print(json.dumps(figures) if arguments.json else "\n".join(lines))
+    show(figures, arguments)
 
 
 if __name__ == "__main__":

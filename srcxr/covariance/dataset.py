@@ -33,7 +33,7 @@ def traces_of(waveforms: xr.Dataset) -> Array:
 def used_traces(waveforms: xr.Dataset) -> Array:
     """Which traces (station, component) are in the data vector."""
     traces = traces_of(waveforms)
-    used = ~np.isnan(traces).all(axis=-1)
+    used: Array = np.asarray(~np.isnan(traces).all(axis=-1))
     for station, component, sample in np.argwhere(used[..., None] & ~np.isfinite(traces))[:1]:
         raise InputError(
             f"Station {waveforms.station.values[station]}, component "

@@ -152,7 +152,7 @@ def waveform_covariance(
         does. The tapered SACF is not always positive definite.
     """
     rule = POINT_RULE if fault is None else RUPTURE_RULE
-    methods = method_names(rule.method if method is None else method)
+    methods = _method_names(rule.method if method is None else method)
     level = rule.water_level if water_level is None else water_level
     if not 0 <= level < np.inf:
         raise InputError(f"water_level is {level}; give a share of 0 or more, such as 0.1.")
@@ -189,8 +189,8 @@ def waveform_covariance(
         start += station.traces.size
     covariance = covariance_from_blocks(waveforms, blocks, method="+".join(methods))
     if {"acf", "sacf"} & set(methods):
-        known = zip(waveforms.station.values, widths * dt, used.any(axis=1), strict=True)
-        covariance.attrs["width"] = {str(name): float(w) for name, w, live in known if live}
+        known = zip(waveforms.station.values, widths * dt, used, strict=True)
+        covariance.attrs["width"] = {str(name): float(w) for name, w, live in known if live.any()}
         covariance.attrs["water_level"] = float(level)
     return covariance
 
@@ -213,9 +213,11 @@ def _station_blocks(station: Station, methods: list[str], start: int) -> list[tu
     return blocks
 
 
-def method_names(method: str | Sequence[str]) -> list[str]:
+def _method_names(method: str | Sequence[str]) -> list[str]:
     """The checked terms of a sum of methods."""
-    names = [name.strip() for name in (method.split("+") if isinstance(method, str) else method)]
+    names = [
+        name.strip().lower() for name in (method.split("+") if isinstance(method, str) else method)
+    ]
     for name in names or [""]:
         require_choice("The covariance method", name, METHODS)
     return names

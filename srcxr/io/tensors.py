@@ -116,7 +116,7 @@ def _table(catalogue: xr.Dataset) -> str:
 
     columns: dict = {name: as_text(catalogue[name].values) for name in ("event", "group")}
     columns["origin_time"] = catalogue.origin_time.values
-    numbers = {}
+    numbers: dict[str, np.ndarray] = {}
     for prefix, name in (("hypocentre_", "hypocentre"), ("", "centroid")):
         places = geographic(catalogue, catalogue[name]) * [1, 1, 1e-3]
         keys = [prefix + key for key in ("latitude", "longitude", "depth_km")]
@@ -163,6 +163,7 @@ FORMATS: dict[str, Callable[[xr.Dataset], str]] = {
     ".xml": _quakeml,
     ".quakeml": _quakeml,
     ".cmt": _cmtsolution,
+    ".cmtsolution": _cmtsolution,
     ".meca": _meca,
     ".csv": _table,
     ".vtk": _vtk,

@@ -131,9 +131,9 @@ def _positions(table: Table, prefix: str, origin: Origin) -> Array:
 def _tensors(table: Table) -> tuple[Array, Array]:
     tensors, planes = _columns(table, _COMPONENTS), _columns(table, _ANGLES)
     shears = double_couple(*planes.T)
-    given = np.isfinite(tensors).any(axis=1)
+    given = np.isfinite(tensors).any(axis=1, keepdims=True)
     sizes = moment_from_magnitude(table.get("mw", np.nan))
-    tensors = np.where(given[:, None], tensors, sizes[:, None] * shears)
+    tensors = np.where(given, tensors, sizes[:, None] * shears)
     if (lacking := ~(np.isfinite(tensors).all(axis=1) & tensors.any(axis=1))).any():
         raise InputError(
             f"{table.place(lacking.argmax())}: no mechanism. Give all of "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import prod
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from srcxr.study.findings import Findings
 from srcxr.study.kinds import Plan, Study
@@ -62,25 +62,12 @@ class Source(Section):
         return {**options, "bounds": bounds, "spacing": spacing}
 
 
-def _known_methods(method: str) -> str:
-    from srcxr.covariance.waveforms import method_names
-
-    method_names(method)
-    return method
-
-
 class CmtCovariance(Covariance):
     """The errors of the waveforms: those of the velocity model, noise, or their sum."""
 
-    method: Annotated[str, AfterValidator(_known_methods)] = Field(  # type: ignore[assignment]
-        "sacf", description='sacf, acf, diagonal or noise, or a sum such as "sacf+noise"'
+    method: str = Field(
+        "sacf", description="sacf, acf, diagonal or noise, or a sum such as sacf+noise"
     )
-    sigma: Positive | dict[str, Positive] | None = Field(
-        None, description="Standard deviation for diagonal, in SI; by default a tenth of the peak"
-    )
-
-    def options(self) -> dict[str, Any]:
-        return super().options() | self.given("sigma")
 
 
 class CmtStudy(Study):
@@ -116,8 +103,8 @@ class CmtStudy(Study):
         if model is None or findings.problems:
             raise findings.refusal()
 
-        options = self.source.options() | {"hypocentre": hypocentre}
-        options["magnitude"] = self.event.magnitude
+        options = self.source.options()
+        options.update(hypocentre=hypocentre, magnitude=self.event.magnitude)
         prior = findings.attempt("[source]", cmt_prior, live_stations(data), model, **options)
         covariance = findings.attempt(
             "[covariance]",

@@ -59,8 +59,9 @@ def invert_stress(
         raise InputError(f"friction is {friction}; give a coefficient such as 0.6.")
     rng = np.random.default_rng(seed)
     normal, slip, chance = _both_planes(catalogue.tensor.values[None], catalogue, planes)
-    repeated = [np.repeat(part, _RANDOM_STARTS, axis=0) for part in (normal, slip, chance)]
-    best = _michael(*_pick(*repeated, rng)).mean(axis=0, keepdims=True)
+    best = _michael(*_pick(normal, slip, np.repeat(chance, _RANDOM_STARTS, axis=0), rng)).mean(
+        axis=0, keepdims=True
+    )
 
     tensors = catalogue.tensor_draws.transpose("draw", "event", "tensor_component").values
     drawn = _both_planes(tensors, catalogue, planes)
@@ -105,7 +106,7 @@ def _pick(normal: Array, slip: Array, chance: Array, rng: np.random.Generator) -
 
 
 def _swap(normal: Array, slip: Array, where: Array) -> list[Array]:
-    return list(np.where(where[..., None], [slip, normal], [normal, slip]))
+    return [np.where(where[..., None], *pair) for pair in ((slip, normal), (normal, slip))]
 
 
 def _michael(normal: Array, slip: Array) -> Array:

@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.special import log_ndtr, ndtri_exp
 
 from srcxr.compiled import Array
+from srcxr.errors import RunError
 from srcxr.inversion.cmt.grid import Grid, shape_of
 from srcxr.inversion.cmt.linear import Draws, Solutions
 from srcxr.sampling.smc.driver import sample
@@ -57,6 +58,8 @@ def draw_double_couples(
         seed=int(rng.integers(2**62)),
         workers=0,
     )["value"].values
+    if rows.shape[:2] != shape:
+        raise RunError("The sampling of double couples was stopped before it ended. Run it again.")
     node, mechanisms = rows[..., 0].astype(int), rows[..., 1:]
     mean, sigma = target.moment_given(node, mechanisms)
     # The inverse of a Gaussian's distribution function, cut off at a moment of zero.

@@ -9,6 +9,7 @@ from srcxr.compiled import Array
 from srcxr.schema.cmt import CENTROID_UNITS
 
 NAMES = tuple(CENTROID_UNITS)
+SHALLOWEST = 500.0  # m, the default bound of the depth
 FEWEST_CELLS = 7
 MOST_CELLS = {"north": 21, "east": 21, "depth": 21, "time": 61}
 
@@ -109,6 +110,8 @@ def faults_of(grid: Grid, log_density: Array) -> list[str]:
         size, unit = (1.0, "s") if name == "time" else (1e3, "km")
         for end in np.flatnonzero(_high_ends(grid, mass, i, _PILED)):
             cure = "Widen its bounds, or fix it" if axis.at_bounds[end] else "Narrow the bounds"
+            if name == "depth" and axis.edges[-end] <= SHALLOWEST:
+                cure = "Near the surface Mrt and Mrp are unresolved; fix or bound the depth"
             found.append(
                 f"The centroid's {name} has much of its probability at the edge of the grid, "
                 f"{axis.edges[-end] / size:.3g} {unit}. {cure}."
@@ -143,10 +146,11 @@ def _widest_cells(mass: Array) -> Array:
 
 def _hidden_drop(log_density: Array) -> float:
     """By how much a peak half a cell from the best node along every axis would exceed it."""
-    best = np.unravel_index(log_density.argmax(), log_density.shape)
+    best = tuple(map(int, np.unravel_index(log_density.argmax(), log_density.shape)))
     drop = 0.0
     for i, place in enumerate(best):
-        line = log_density[(*best[:i], slice(max(place - 1, 0), place + 2), *best[i + 1 :])]
+        line = np.moveaxis(log_density, i, -1)[best[:i] + best[i + 1 :]]
+        line = line[max(place - 1, 0) : place + 2]
         falls = line.max() - line[np.isfinite(line)]
         drop += falls.sum() / max(len(falls) - 1, 1) / 4
     return drop

@@ -4,21 +4,22 @@ import time
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from contextvars import ContextVar
 from numbers import Real
 from pathlib import Path
 from typing import Any, Unpack
 
-import dask
 import numpy as np
 import xarray as xr
 
+from srcxr.compiled import Array
 from srcxr.covariance.dataset import as_waveforms, data_vector, per_datum, used_traces
 from srcxr.covariance.waveforms import waveform_covariance
 from srcxr.covariance.whitening import whitener
 from srcxr.errors import InputError, SrcxrWarning
 from srcxr.geometry.frame import frame_attrs, origin_of
 from srcxr.inversion.cmt.grid import NAMES, Grid, faults_of, node_at, shape_of, spread_over_cells
-from srcxr.inversion.cmt.normal import UNIT, Problem
+from srcxr.inversion.cmt.normal import UNIT, Problem, task_runner
 from srcxr.inversion.cmt.prior import Bounds, CmtPrior, cmt_prior, half_duration_of
 from srcxr.inversion.cmt.search import Found, search
 from srcxr.inversion.cmt.stations import Linearised
@@ -33,8 +34,11 @@ from srcxr.source.tensor import scalar_moment
 
 MAX_DRAWS = 2_000_000
 _CHAINS, _STEPS = 4, 1000
-_POOR_FIT = 20.0
+_POOR_FIT, _CONTRARY_FIT = 20.0, -20.0
 _FEWEST_STATIONS = 3
+
+# A sequence announces its events' warnings itself. Python's filters are not safe across threads.
+ANNOUNCE = ContextVar("announce", default=True)
 
 
 def invert_cmt(
@@ -180,12 +184,12 @@ def _is_finished(store: Path, template: xr.Dataset, groups: dict[str, xr.Dataset
 
 def _sample(
     problem: Problem, prior: CmtPrior, template: xr.Dataset, run: RunOptions, started: float
-) -> tuple[xr.Dataset, Any]:
+) -> tuple[xr.Dataset, Array]:
     """The posterior, and the elementary records at its best centroid."""
     settings, rng = template.attrs["settings"], np.random.default_rng(template.attrs["seed"])
     estimated = settings["variance_scale"] == "auto"
     late = False
-    with progress_bar("Grid search", show=run.get("progress", False)) as update, _threads(run):
+    with progress_bar("Grid search", show=run.get("progress", False)) as update:
 
         def carry_on(count: int, grid: Grid) -> bool:
             nonlocal late
@@ -199,17 +203,19 @@ def _sample(
             variance_scale=None if estimated else float(settings["variance_scale"]),
             shape=(settings["chains"], settings["steps"]),
             rng=rng,
-            client=run.get("client"),
+            run=task_runner(run.get("client"), run.get("workers")),
             carry_on=carry_on,
         )
         update(1.0, "")
 
     centroid, tensor, fit = _best(problem, prior, found)
-    at_best = Linearised.at(problem, prior, centroid)
-    faults = faults_of(found.grid, found.log_density)
-    attrs = {
+    at_best = found.linearised
+    if at_best is None or prior.tensor == "double-couple":
+        at_best = Linearised.at(problem, prior, centroid)
+    faults, stations = faults_of(found.grid, found.log_density), at_best.station_table(tensor)
+    attrs: dict[str, Any] = {
         "status": "converged" if not faults else "time-limit" if late else "steps",
-        "warnings": faults + _doubts(problem, prior, tensor, fit, estimated),
+        "warnings": faults + _doubts(problem, prior, tensor, fit, estimated) + _misfits(stations),
         "best": dict(zip(PARAMETER_UNITS, [*tensor, *centroid], strict=True))
         | {"variance_reduction": fit},
         "variance_scale": {
@@ -218,19 +224,12 @@ def _sample(
         },
         "grid": {name: axis.nodes for name, axis in zip(NAMES, found.grid, strict=True)},
         "grids": found.grids,
-        "stations": at_best.station_table(tensor),
+        "stations": stations,
         "seconds": time.perf_counter() - started,
     }
-    for message in attrs["warnings"]:
+    for message in attrs["warnings"] if ANNOUNCE.get() else []:
         warnings.warn(message, SrcxrWarning, stacklevel=3)
     return template.assign(_draws(problem, found, rng)).assign_attrs(attrs), at_best.records
-
-
-def _threads(run: RunOptions) -> Any:
-    workers = run.get("workers")
-    if workers is None or run.get("client") is not None:
-        return nullcontext()
-    return dask.config.set(scheduler="threads" if workers else "sync", num_workers=workers or 1)
 
 
 def _draws(problem: Problem, found: Found, rng: np.random.Generator) -> dict[str, xr.Variable]:
@@ -247,7 +246,7 @@ def _draws(problem: Problem, found: Found, rng: np.random.Generator) -> dict[str
     )
 
 
-def _best(problem: Problem, prior: CmtPrior, found: Found) -> tuple[Any, Any, float]:
+def _best(problem: Problem, prior: CmtPrior, found: Found) -> tuple[Array, Array, float]:
     """The centroid, the tensor and the variance reduction of the best fit."""
     solutions, draws = found.solutions, found.draws
     if prior.tensor == "double-couple":
@@ -262,7 +261,7 @@ def _best(problem: Problem, prior: CmtPrior, found: Found) -> tuple[Any, Any, fl
 
 
 def _doubts(
-    problem: Problem, prior: CmtPrior, tensor: Any, fit: float, estimated: bool
+    problem: Problem, prior: CmtPrior, tensor: Array, fit: float, estimated: bool
 ) -> list[str]:
     doubts = []
     if fit < _POOR_FIT:
@@ -290,7 +289,16 @@ def _doubts(
     return doubts
 
 
-def _greens(records: Any, waveforms: xr.Dataset) -> xr.Dataset:
+def _misfits(stations: dict[str, Any]) -> list[str]:
+    return [
+        f"Station {name} contradicts the best source (variance reduction {fit:.0f} %). Check its "
+        "polarity, orientation, gain and clock, or leave it out."
+        for name, row in stations["by_name"].items()
+        if (fit := row["variance_reduction"]) < _CONTRARY_FIT
+    ]
+
+
+def _greens(records: Array, waveforms: xr.Dataset) -> xr.Dataset:
     coords = {name: waveforms[name].variable for name in ("station", "component", "time")}
     greens = CMT_GREENS.label("greens", records)
     greens.attrs["units"] = f"{waveforms.waveform.attrs.get('units', 'm')}/(N m)"

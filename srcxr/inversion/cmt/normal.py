@@ -4,9 +4,11 @@ Both vary smoothly with the centroid time. They are formed at a few Chebyshev ti
 for all the others, after a check against the direct result at one place in each layer of nodes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -15,7 +17,7 @@ from srcxr.compiled import Array, kernel
 from srcxr.covariance.dataset import used_traces
 from srcxr.covariance.whitening import Whitener
 from srcxr.geometry.stations import stations_of
-from srcxr.greens.spectra import TensorSpectra, tensor_spectra
+from srcxr.greens.spectra import tensor_spectra
 from srcxr.greens.tasks import run_tasks
 from srcxr.inversion.cmt.grid import Grid, shape_of
 from srcxr.source.point import point_source, rate_spectra
@@ -23,7 +25,9 @@ from srcxr.source.point import point_source, rate_spectra
 # Tensors are counted in this many N m, which keeps single precision far from its limits.
 UNIT = 1e15
 
-_DEPTHS_PER_TASK = 4
+Runner = Callable[[Callable[..., Array], list[tuple]], list[Array]]
+
+_POINTS_PER_TASK = 1000
 _BATCH_VALUES = 2**21
 _MISFIT_ERROR, _LOOSEST = 0.02, 1e-4
 
@@ -65,8 +69,9 @@ class Responses:
     ) -> None:
         self.used = used_traces(waveforms)
         self.earliest = earliest
-        self.table: TensorSpectra = tensor_spectra(
-            *points.T, stations_of(waveforms), model, like=waveforms, earliest=earliest
+        north, east, depth = points.T
+        self.table = tensor_spectra(
+            north, east, depth, stations_of(waveforms), model, like=waveforms, earliest=earliest
         )
         self.synthesis = self.table.synthesis(waveforms.time.values - earliest)
         source = point_source(np.ones(6), depth=0.0, shape="triangle", width=half_duration)
@@ -98,12 +103,28 @@ def elementary_records(
     return responses.vectors(responses.delayed(responses.spectra(slice(None)), times)) / UNIT
 
 
-def normal_equations(problem: Problem, grid: Grid, client: Any) -> Normal:
+def task_runner(client: Any, workers: int | None) -> Runner:
+    """Runs tasks on the client, on so many threads (0 for this one), or as Dask is set to."""
+
+    def run(function: Callable[..., Array], tasks: list[tuple]) -> list[Array]:
+        if client is not None or workers is None:
+            return run_tasks(function, tasks, client=client, progress=False)
+        if workers == 0:
+            return [function(*task) for task in tasks]
+        with dask.config.set(scheduler="threads", num_workers=workers):
+            return run_tasks(function, tasks, client=None, progress=False)
+
+    return run
+
+
+def normal_equations(problem: Problem, grid: Grid, run: Runner) -> Normal:
     """Over (north, east, depth, time). A few depths make one Dask task."""
     north, east, depths, times = (axis.nodes for axis in grid)
-    groups = np.array_split(depths, -(-len(depths) // _DEPTHS_PER_TASK))
+    # Depths that are computed together share most of their cost, so tasks are few.
+    pairs = -(-len(north) * len(east) * len(depths) // (2 * _POINTS_PER_TASK))
+    groups = np.array_split(depths, min(2 * pairs, len(depths)))
     tasks = [(problem, north, east, group, times) for group in groups]
-    layers = np.concatenate(run_tasks(_layers, tasks, client=client, progress=False))
+    layers = np.concatenate(run(_layers, tasks))
     sums = np.moveaxis(layers, 0, 1).reshape(*shape_of(grid), *layers.shape[-2:])
     return Normal(sums[..., :-1], sums[..., -1])
 

@@ -11,7 +11,7 @@ import xarray as xr
 from srcxr.compiled import Array
 from srcxr.errors import InputError, require_choice
 from srcxr.geometry.medium import model_for, value_at
-from srcxr.inversion.cmt.grid import FEWEST_CELLS, MOST_CELLS, NAMES, Axis, Grid
+from srcxr.inversion.cmt.grid import FEWEST_CELLS, MOST_CELLS, NAMES, SHALLOWEST, Axis, Grid
 from srcxr.source.tensor import DEVIATORIC_BASIS, FULL_BASIS, moment_from_magnitude
 from srcxr.waveforms.dataset import sample_interval
 
@@ -20,7 +20,7 @@ Bounds = Mapping[str, float | Sequence[float]]
 TENSORS = ("deviatoric", "full", "double-couple")
 MAX_NODES = 2_000_000
 
-_REACH, _LEAST_REACH, _SHALLOWEST = 16e3, 2e3, 500.0
+_REACH, _LEAST_REACH = 16e3, 2e3
 _RUPTURE_SPEED = 2500.0
 _TIME_REACH = 4.0
 _STEPS_PER_WAVELENGTH, _STEPS_PER_PERIOD = 5, 10
@@ -101,7 +101,7 @@ def cmt_prior(
     limits = {
         "north": (north - reach, north + reach),
         "east": (east - reach, east + reach),
-        "depth": (max(depth - reach, _SHALLOWEST), max(depth, 0) + reach),
+        "depth": (max(depth - reach, SHALLOWEST), max(depth, 0) + reach),
         "time": (-leeway, leeway + 2 * lasting),
     }
     limits |= {name: _interval(name, value) for name, value in (bounds or {}).items()}

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from srcxr.compiled import Array
 from srcxr.inversion.cmt.double_couples import draw_double_couples
 from srcxr.inversion.cmt.grid import Grid, node_at, probabilities, refined, shape_of
 from srcxr.inversion.cmt.linear import Draws, Solutions
-from srcxr.inversion.cmt.normal import UNIT, Problem, normal_equations
+from srcxr.inversion.cmt.normal import UNIT, Problem, Runner, normal_equations
 from srcxr.inversion.cmt.prior import CmtPrior
 from srcxr.inversion.cmt.stations import Linearised
 
@@ -19,7 +18,8 @@ MOST_GRIDS = 14
 
 @dataclass(frozen=True)
 class Found:
-    """The last grid, and what it gave. ``scale`` is a value with its low and high."""
+    """The last grid, and what it gave. ``scale`` is a value with its low and high, and
+    ``linearised`` is at the best node if the scale was estimated."""
 
     grid: Grid
     solutions: Solutions
@@ -27,6 +27,7 @@ class Found:
     log_density: Array
     draws: Draws
     grids: int
+    linearised: Linearised | None
 
 
 def search(
@@ -36,13 +37,13 @@ def search(
     variance_scale: float | None,
     shape: tuple[int, int],
     rng: np.random.Generator,
-    client: Any,
+    run: Runner,
     carry_on: Callable[[int, Grid], bool],
 ) -> Found:
     """Refine while ``carry_on`` allows it. A double couple starts from the deviatoric grid."""
-    grid, count, sampled = prior.first_grid(), 0, None
+    grid, count, sampled, linearised = prior.first_grid(), 0, None, None
     while True:
-        solutions = Solutions.of(normal_equations(problem, grid, client))
+        solutions = Solutions.of(normal_equations(problem, grid, run))
         if variance_scale is None:
             tensor = UNIT * problem.basis @ solutions.mean_at(solutions.best)
             linearised = Linearised.at(problem, prior, node_at(grid, solutions.best))
@@ -60,7 +61,7 @@ def search(
             better = None if last else refined(grid, log_density)
         if better is None:
             draws = sampled or solutions.draw(grid, scale[0], shape, rng)
-            return Found(grid, solutions, scale, log_density, draws, count)
+            return Found(grid, solutions, scale, log_density, draws, count, linearised)
         grid = better
 
 

@@ -12,7 +12,7 @@ from srcxr.cluster import connect
 from srcxr.covariance.dataset import used_traces
 from srcxr.errors import InputError, SrcxrError, SrcxrWarning
 from srcxr.geometry.frame import Origin, origin_of, to_geographic, to_local
-from srcxr.inversion.cmt.invert import invert_cmt
+from srcxr.inversion.cmt.invert import ANNOUNCE, invert_cmt
 from srcxr.progress import progress_bar
 from srcxr.schema.cmt import PARAMETER_UNITS
 from srcxr.source.catalogue import catalogue_set
@@ -81,12 +81,13 @@ class _Job:
         self.arguments = arguments
 
     def __call__(self) -> xr.Dataset | str:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SrcxrWarning)
-            try:
-                return invert_cmt(**self.arguments).compute(scheduler="sync")
-            except SrcxrError as error:
-                return str(error)
+        token = ANNOUNCE.set(False)
+        try:
+            return invert_cmt(**self.arguments).compute(scheduler="sync")
+        except SrcxrError as error:
+            return str(error)
+        finally:
+            ANNOUNCE.reset(token)
 
 
 def station_jackknife(waveforms: xr.Dataset, model: xr.Dataset, **options: Any) -> xr.Dataset:
@@ -127,7 +128,8 @@ def cmt_catalogue(
     rows = np.array([_rows(run, count) for run in runs.values()])
     for event, frame in zip(rows, frames, strict=True):
         if frame and origin and frame != origin:
-            event[:, 6], event[:, 7] = to_local(*to_geographic(*event[:, 6:8].T, frame), origin)
+            latitude, longitude = to_geographic(event[:, 6], event[:, 7], frame)
+            event[:, 6], event[:, 7] = to_local(latitude, longitude, origin)
     attrs = [run.attrs for run in runs.values()]
     return catalogue_set(
         list(runs),

@@ -40,7 +40,7 @@ def draw_ball(sheet: Sheet, centre: complex, radius: float, tensor: Array, colou
     contours = contour_generator(points.real, points.imag, motion, fill_type="OuterOffset")
     sheet.fill(rim.real, rim.imag, colour=PAPER)
     for outline in contours.filled(0.0, 2.0)[0]:
-        sheet.fill(*outline.T, colour=colour)
+        sheet.fill(*np.asarray(outline).T, colour=colour)
     sheet.line(rim.real, rim.imag, colour=INK, width=1.0)
 
 

@@ -152,7 +152,8 @@ def test_store_is_reused_and_guarded_and_predicts(tmp_path):
 def test_a_reversed_station_fits_worst_and_matters_most():
     data, covariance = white()
     data = data.assign(waveform=data.waveform.where(data.station != "C", -data.waveform))
-    fits = station_fits(invert(data, covariance, bounds=CENTROID))
+    with pytest.warns(SrcxrWarning, match="Station C contradicts"):
+        fits = station_fits(invert(data, covariance, bounds=CENTROID))
     assert fits.variance_reduction.idxmin() == "C"
     repeats = station_jackknife(
         data, MODEL, covariance=covariance, hypocentre=HYPOCENTRE, bounds=CENTROID, workers=0
@@ -171,7 +172,7 @@ def test_a_sequence_shares_one_frame_and_survives_a_bad_event():
             model=MODEL,
             hypocentre=HYPOCENTRE,
             bounds=CENTROID,
-            workers=0,
+            workers=1,
         )
     assert list(catalogue.event.values) == ["a", "b"]
     np.testing.assert_allclose(catalogue.centroid.diff("event"), [[11090, 0, 0]], atol=5)
