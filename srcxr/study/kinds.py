@@ -35,7 +35,7 @@ from pydantic import Field
 from srcxr.errors import require_choice
 from srcxr.study.cluster import Cluster
 from srcxr.study.findings import Findings
-from srcxr.study.sections import Sampler, Section
+from srcxr.study.sections import Sampler, Section, optional_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -87,8 +87,8 @@ class Study(Section):
 
     kind: str = Field(description="rupture, cmt, rectangle or surface")
     title: str = Field("", description="A name for the study")
-    sampler: Sampler = Field(default_factory=Sampler)
-    cluster: Cluster = Field(default_factory=Cluster)
+    sampler: Sampler = optional_table()
+    cluster: Cluster = optional_table()
 
     @abstractmethod
     def plan(self, findings: Findings) -> Plan:

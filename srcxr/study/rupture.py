@@ -34,7 +34,7 @@ from srcxr.study.rupture_tables import (
     RuptureSampler,
     Segment,
 )
-from srcxr.study.sections import KM, Medium
+from srcxr.study.sections import KM, Medium, optional_table
 from srcxr.study.stress import Stress, with_stress
 from srcxr.study.writing import toml_value
 
@@ -47,15 +47,15 @@ class RuptureStudy(Study):
     event: RuptureEvent
     medium: Medium
     waveforms: Waveforms | None = None
-    covariance: RuptureCovariance = Field(default_factory=RuptureCovariance)
+    covariance: RuptureCovariance = optional_table()
     offsets: list[Offsets] = Field([])
-    prior: Prior = Field(default_factory=Prior)
-    bounds: Bounds = Field(default_factory=Bounds)
+    prior: Prior = optional_table()
+    bounds: Bounds = optional_table()
     segments: list[Segment] = Field([], max_length=MAX_SEGMENTS)
     fault: FaultFile | None = None
     greens: GreensFile | None = None
     stress: Stress | None = None
-    sampler: RuptureSampler = Field(default_factory=RuptureSampler)
+    sampler: RuptureSampler = optional_table()
 
     @model_validator(mode="after")
     def _has_fault_and_data(self) -> Self:

@@ -97,18 +97,21 @@ class RuptureJob:
         from srcxr.inversion.rupture.invert import invert_rupture
 
         started = time.monotonic()
-        seismic, geodetic = self._seismic(run), self._geodetic(run)
-        time_left = max(time_limit_of(run) - (time.monotonic() - started), 1.0)
-        return invert_rupture(
-            *seismic, **geodetic, **self.options, **{**run, "time_limit": time_left}
-        )
+        arguments: dict[str, Any] = {
+            **self._seismic(run),
+            **self._geodetic(run),
+            **self.options,
+            **run,
+        }
+        arguments["time_limit"] = max(time_limit_of(run) - (time.monotonic() - started), 1.0)
+        return invert_rupture(**arguments)
 
-    def _seismic(self, run: RunOptions) -> tuple[Any, Any, Any]:
+    def _seismic(self, run: RunOptions) -> dict[str, xr.Dataset]:
         from srcxr.geometry.stations import stations_of
         from srcxr.greens import compute_greens
 
         if self.records is None:
-            return None, None, None
+            return {}
         waveforms, greens = self.records.waveforms, self.records.greens
         if greens is None:
             greens = compute_greens(
@@ -120,7 +123,7 @@ class RuptureJob:
                 client=run.get("client"),
                 progress=run.get("progress", False),
             )
-        return waveforms, greens, self.records.covariance
+        return {"waveforms": waveforms, "greens": greens, "covariance": self.records.covariance}
 
     def _geodetic(self, run: RunOptions) -> dict[str, xr.Dataset]:
         if self.offsets is None:

@@ -134,6 +134,11 @@ Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 
 
+def optional_table() -> Any:
+    """The default of a table that may be left out, as if it were there and empty."""
+    return Field(default={}, validate_default=True)
+
+
 def in_metres(pair_km: tuple[float, float]) -> tuple[float, float]:
     return KM * pair_km[0], KM * pair_km[1]
 
