@@ -10,7 +10,16 @@ from pydantic import Field
 from srcxr.study.findings import Findings
 from srcxr.study.kinds import Plan, Study
 from srcxr.study.records import Waveforms, load_waveforms
-from srcxr.study.sections import KM, Covariance, Event, Medium, Positive, Range, Section
+from srcxr.study.sections import (
+    KM,
+    Covariance,
+    Event,
+    Medium,
+    Positive,
+    Range,
+    Section,
+    optional_table,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -78,8 +87,8 @@ class CmtStudy(Study):
     event: Event
     medium: Medium
     waveforms: Waveforms
-    source: Source = Field(default_factory=Source)
-    covariance: CmtCovariance = Field(default_factory=CmtCovariance)
+    source: Source = optional_table()
+    covariance: CmtCovariance = optional_table()
 
     def plan(self, findings: Findings) -> Plan:
         from srcxr.covariance.waveforms import waveform_covariance
