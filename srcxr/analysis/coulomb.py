@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from srcxr.analysis.coulomb_planes import plane_vectors, resolve, resolve_optimal
-from srcxr.analysis.draws import DRAW_DIMS, posterior_of, thin
+from srcxr.analysis.draws import DRAW_DIMS, posterior_of, require_draws, thin
 from srcxr.analysis.reductions import quantiles
 from srcxr.compiled import Array
 from srcxr.errors import InputError
@@ -118,7 +118,10 @@ def source_fields(source: xr.DataTree | xr.Dataset, draws: int | None) -> xr.Dat
     if draws is not None and draws < 1:
         raise InputError(f"draws is {draws}; give 1 or more, or None for all.")
     if isinstance(source, xr.Dataset) and all(name in source.variables for name in _NEEDED):
-        return thin(source, draws) if draws and "step" in source.dims else source
+        if not set(DRAW_DIMS) & set(source.dims):
+            return source.drop_vars(DRAW_DIMS, errors="ignore")
+        require_draws(source)
+        return thin(source, draws) if draws else source
     posterior = posterior_of(source)
     posterior = thin(posterior, draws) if draws else posterior
     if (kind := posterior.attrs.get("kind")) == "rupture":

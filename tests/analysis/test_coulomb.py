@@ -5,11 +5,13 @@ import xarray as xr
 
 from srcxr.analysis.coulomb import coulomb_stress, stress_summary
 from srcxr.analysis.coulomb_planes import plane_vectors, regional_stress, resolve, resolve_optimal
+from srcxr.analysis.fields import rupture_fields
 from srcxr.errors import InputError
 from srcxr.geodesy.halfspace import corner_matrix, point_table
 from srcxr.geodesy.receivers import stress_grid, stress_receivers
 from srcxr.geodesy.stress import as_tensor, stress_matrix
 from srcxr.geometry.mesh import fault_axes, triangular_fault
+from tests.analysis.runs import made_up_posterior, two_segments
 from tests.geodesy.judges import listric_mesh, rectangle, sites, slipping
 
 PLANE = {"strike": 20.0, "dip": 70.0, "rake": 40.0}
@@ -113,6 +115,14 @@ def test_draws_are_lazy_and_agree_with_single_ruptures_however_they_are_held(reg
     np.testing.assert_allclose(sampled.coulomb[:, 0], fixed.coulomb[:, 0])
     one = coulomb_stress(moving.isel(chain=1, step=3), RECEIVERS, regional=regional)
     np.testing.assert_allclose(sampled.coulomb[1, 3], one.coulomb)
+
+
+def test_a_rupture_posterior_gives_the_stress_of_each_of_its_models():
+    posterior = made_up_posterior(two_segments(), chains=2, steps=3)
+    model = rupture_fields(posterior).isel(chain=1, step=2)
+    found = coulomb_stress(posterior, RECEIVERS).coulomb.values
+    np.testing.assert_allclose(found[1, 2], coulomb_stress(model, RECEIVERS).coulomb, rtol=1e-6)
+    assert (found.std(axis=(0, 1)) > 0).all()
 
 
 def test_the_summary_describes_the_draws():

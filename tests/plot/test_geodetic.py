@@ -11,14 +11,17 @@ from srcxr.geodesy.halfspace import halfspace_offsets
 from srcxr.geodesy.quadtree import quadtree
 from srcxr.geodesy.receivers import stress_grid
 from srcxr.geometry.mesh import triangular_fault
+from srcxr.inversion.surface.invert import invert_surface
 from srcxr.plot.geodetic.fits import offset_fits
 from srcxr.plot.geodetic.maps import border_edges
-from srcxr.plot.geodetic.page import offset_figures
+from srcxr.plot.geodetic.page import figures, offset_figures
 from srcxr.plot.geodetic.scenes import quadtree_map
 from srcxr.plot.geodetic.stress import stress_map
 from srcxr.plot.geodetic.surfaces import _cuts, dip_profiles, fault_draws, fault_view
+from srcxr.sampling.store import open_run
 from tests.geodesy.judges import listric_mesh, rectangle, scattered_sites, slipping
 from tests.geodesy.test_sampling import NOISE, bump
+from tests.inversion.surface.test_invert import curved, observe
 
 RUPTURE = slipping(
     rectangle(strike=30, dip=60, length=8e3, width=5e3, top=1e3, shape=(3, 2)), 1, 90
@@ -51,10 +54,10 @@ def test_fits_pair_by_label_and_leave_a_ramp_out_of_the_residual(offsets):
 
 def test_a_run_shows_each_data_set_and_predicts_once(offsets):
     calls = []
-    figures = offset_figures(offsets, lambda: calls.append(1) or 0 * offsets.offset.values)
-    assert [f.name for f in figures] == ["offsets_1", "offsets_2", "quadtree_1", "covariogram"]
+    listed = offset_figures(offsets, lambda: calls.append(1) or 0 * offsets.offset.values)
+    assert [f.name for f in listed] == ["offsets_1", "offsets_2", "quadtree_1", "covariogram"]
     assert not calls
-    said = [text for figure in figures for text in figure.build().Labels.I["text"]]
+    said = [text for figure in listed for text in figure.build().Labels.I["text"]]
     assert {"<b>: data", "gnss: horizontal", "correlation length 4 km"} <= set(said)
     assert calls == [1]
     with pytest.raises(InputError, match="one scene"):
@@ -86,3 +89,19 @@ def test_one_rupture_has_no_maps_of_uncertainty():
         said = words(stress_map(coulomb_stress(RUPTURE, grid), fault=RUPTURE))
     assert "Coulomb stress change (MPa)" in said
     assert "probability" not in said + words(fault_view(RUPTURE))
+
+
+def test_a_surface_run_draws_all_its_figures_and_gives_stress(tmp_path):
+    offsets, store = observe(curved([50]), 1.0, noise=0.1), tmp_path / "posterior.zarr"
+    effort = {"particles": 64, "chains": 1, "steps": 32, "workers": 0, "seed": 0}
+    invert_surface(offsets, curved([(30, 70)]), slip=(0, 3), store=store, **effort)
+    run = open_run(store)
+    said = {figure.name: list(figure.build().Labels.I["text"]) for figure in figures(run)}
+    assert list(said) == ["surface", "slip_rph", "dip", "fault", "offsets_1", "corner"]
+    assert "gnss: horizontal" in said["offsets_1"]
+    tips = stress_grid(
+        half_width=12e3, depth=4e3, count=3, centre=(0, 2.5e3), strike=0, dip=50, rake=90
+    )
+    stress = coulomb_stress(run, tips, draws=4).coulomb.values
+    assert (stress[..., [1, 7]] > 0).all()
+    assert (stress[..., [3, 5]] < 0).all()

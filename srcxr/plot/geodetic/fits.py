@@ -173,11 +173,16 @@ def _draw_arrows(axes: Axes, east: Array, north: Array, fields: dict[str, Array]
     axes.dots(east, north, size=2.5, colour=GREY)
     if not (longest := max(float(np.hypot(*field).max()) for field in fields.values())):
         return
-    gain = _LONGEST_ARROW * axes.box[2] / longest
+    left, bottom, width, height = axes.box
+    room = np.array([[x - left, y - bottom], [left + width - x, bottom + height - y]])
+    # No tip may leave the map, so an arrow counts as longer the nearer it is to the frame.
+    crowding = max((np.array([-field, field]) / room).max() for field in fields.values())
+    gain = min(_LONGEST_ARROW * width / longest, 1 / crowding)
     for colour, field in fields.items():
         tails = np.where(field.any(axis=0), x, np.nan), y
-        axes.sheet.arrows(*tails, *(gain * field), colour=colour, width=1 if len(x) < 200 else 0.6)
+        weight = (1.8 if colour == INK else 1.0) * (1 if len(x) < 200 else 0.6)
+        axes.sheet.arrows(*tails, *(gain * field), colour=colour, width=weight)
     key = max(ticks((0, longest), 3))
-    middle, level = axes.box[0] + axes.box[2] / 2, axes.box[1] - 56
+    middle, level = left + width / 2, bottom - 56
     axes.sheet.arrows(middle - gain * key, level, gain * key, 0, colour=INK)
     axes.sheet.text(middle + 6, level, _length_text(key), align="left", size=SMALL)
