@@ -1,5 +1,7 @@
 """The local frame: metres north and east of an origin, on an azimuthal equidistant projection."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
@@ -71,9 +73,9 @@ def _geodesic(latitude: ArrayLike, longitude: ArrayLike, origin: Origin) -> list
     return [np.reshape(result, shape) for result in results]
 
 
-def _from_origin(origin: Origin, first: ArrayLike, second: ArrayLike) -> list[list[float]]:
+def _from_origin(origin: Origin, first: ArrayLike, second: ArrayLike) -> Any:
     arrays = np.broadcast_arrays(origin[1], origin[0], first, second)
-    return [array.astype(float).ravel().tolist() for array in arrays]
+    return tuple(array.astype(float).ravel().tolist() for array in arrays)
 
 
 def _require_latitude(latitude: ArrayLike) -> None:

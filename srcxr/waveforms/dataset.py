@@ -98,9 +98,9 @@ def filter_response(waveforms: xr.Dataset, omega: ArrayLike) -> NDArray[np.compl
     laplace = 1j * np.asarray(omega, dtype=complex).ravel()
     bands = np.column_stack([waveforms["band_low"].values, waveforms["band_high"].values])
     distinct, which = np.unique(2 * np.pi * bands, axis=0, return_inverse=True)
-    response = np.array([_butterworth(laplace, *band, order) for band in distinct])
+    response = np.array([_butterworth(laplace, low, high, order) for low, high in distinct])
     if waveforms.attrs["zero_phase"]:
-        response *= [_butterworth(-laplace, *band, order) for band in distinct]
+        response *= [_butterworth(-laplace, low, high, order) for low, high in distinct]
     return response[which.ravel()]
 
 

@@ -76,7 +76,7 @@ class RuptureKernel:
         """From the scatter of the stations' pulls on the overall amplitude, over these models."""
         scale = shared["scale"].copy()
         residuals = self.likelihood.residuals(self.field_map.stacked(models))
-        for row in np.flatnonzero(np.isnan(self.given_scales)):
+        for row in np.flatnonzero(np.isnan(self.given_scales)).tolist():
             term, residual = self.likelihood.terms[row], residuals[row]
             scale[row] = estimate_variance_scale(term.data - residual, residual, term.units, rng)
         return scale

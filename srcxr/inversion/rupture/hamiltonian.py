@@ -14,12 +14,14 @@ from srcxr.sampling.hamiltonian import adapted_step, leapfrog
 from srcxr.sampling.kernel import Arrays, Defaults, Generators
 
 _PROPOSALS = 300  # jumps on each segment in a step
+# The jumps' Gram matrix costs the square of the number of subfaults, so large faults skip some.
+_ALWAYS_JUMP_BELOW = 800
 _ACCEPTANCE = 0.7
 # A Gaussian target would have a period of 2 pi, but the nucleation point swings more slowly.
 _DURATION = 6.0
 _LEAPS, _ANNEALING_LEAPS = (4, 100), 20
 _STEP_JITTER, _LEAP_JITTER = (0.6, 1.2), (0.4, 1.6)
-_HISTORY, _ANCHORS = 8, 64
+_HISTORY, _ANCHORS = 8, 32
 _PROBES, _LAST_PROBES = 1.0, 6.0  # of the curvature, for each parameter
 
 
@@ -59,12 +61,7 @@ class HamiltonianKernel(RuptureKernel):
         warmup: float | None,
     ) -> tuple[Arrays, Arrays]:
         scales, value = self.scales(shared, warmup), state["value"].copy()
-        for row, fields, own_beta, rng in zip(
-            value, self.field_map.stacked(value), beta, rngs, strict=True
-        ):
-            slope, curvature = self.likelihood.quadratic(fields, scales / own_beta)
-            jump(self.field_map.prior, row, slope, curvature, _PROPOSALS, rng)
-
+        self._jump(value, scales, beta, rngs)
         dynamics = RuptureDynamics(
             self.field_map,
             self.likelihood,
@@ -87,7 +84,8 @@ class HamiltonianKernel(RuptureKernel):
             gain = 0.5 if warmup < SCALE_ESTIMATES[-1] else 0.25
             step = adapted_step(tuning["step"], path.acceptance, target=_ACCEPTANCE, gain=gain)
             tuning["step"] = np.minimum(step, 1.0)
-            tuning["history"] = np.concatenate([value[:, None], tuning["history"][:, :-1]], axis=1)
+            history = np.concatenate([value[:, None], tuning["history"]], axis=1)
+            tuning["history"] = history[:, :-1]
         return self.state_of(value, misfits, scales), tuning
 
     def pool(
@@ -112,6 +110,8 @@ class HamiltonianKernel(RuptureKernel):
                 "anchor_scales": scales,
                 "probes": np.array(probes),
             }
+        if warmup == SCALE_ESTIMATES[-1]:
+            tuning["history"] = tuning["history"][:, :0]
         if warmup >= COOLED_AT:
             for own in np.unique(rung):
                 tuning["step"][rung == own] = np.exp(np.log(tuning["step"][rung == own]).mean())
@@ -121,6 +121,15 @@ class HamiltonianKernel(RuptureKernel):
 
     def describe(self, shared: Arrays) -> dict[str, Any]:
         return super().describe(shared) | {"leapfrog_steps": int(shared["leaps"])}
+
+    def _jump(self, value: Array, scales: Array, beta: Array, rngs: Generators) -> None:
+        prior = self.field_map.prior
+        for row, fields, own, rng in zip(
+            value, self.field_map.stacked(value), beta, rngs, strict=True
+        ):
+            if rng.random() < _ALWAYS_JUMP_BELOW / prior.n_subfaults:
+                slope, curvature = self.likelihood.quadratic(fields, scales / own)
+                jump(prior, row, slope, curvature, _PROPOSALS, rng)
 
     def _curvature(self, shared: Arrays) -> Curvature:
         """Each worker forms it from the anchors, which are far smaller to send."""

@@ -19,7 +19,7 @@ from srcxr.source.spline import Spline, add_scaled, dot, edge_terms, phi_row, sp
 NEAR_SINGULAR = 1e-7
 """A point is refused if the others explain all but this share of its variance."""
 _MOVE_SHARE = 0.4
-_MOVE_STEPS = (0.02, 0.5)  # of the segment's shorter side, log-uniform
+_LOG_MOVE_STEPS = (math.log(0.02), math.log(0.5))  # of the segment's shorter side
 
 
 class _Points(NamedTuple):
@@ -49,6 +49,7 @@ def jump(
     for segment in prior.segments:
         own = segment.plane.subfaults
         points = _prepare(segment, value)
+        low, high = segment.bounds["slip"]
         before = np.maximum(points.field, 0.0)
         count = _propose(
             segment.spline,
@@ -56,7 +57,7 @@ def jump(
             int(value[segment.count]),
             slope[own].copy(),
             np.ascontiguousarray(curvature[own, own]),
-            (prior.slip_scale if prior.gaussian else 0.0, *map(float, segment.bounds["slip"])),
+            (prior.slip_scale if prior.gaussian else 0.0, float(low), float(high)),
             rng.random((proposals, 5)),
             _offsets(segment, proposals, rng),
         )
@@ -79,7 +80,7 @@ def _prepare(segment: Segment, value: Array) -> _Points:
 def _offsets(segment: Segment, proposals: int, rng: np.random.Generator) -> Array:
     """Rows of a move's step along strike and down dip, and a standard normal number for d."""
     offsets = rng.standard_normal((proposals, 3))
-    sizes = np.exp(rng.uniform(*np.log(_MOVE_STEPS), size=(proposals, 1)))
+    sizes = np.exp(rng.uniform(*_LOG_MOVE_STEPS, size=(proposals, 1)))
     offsets[:, :2] *= sizes * segment.plane.size.min()
     return offsets
 

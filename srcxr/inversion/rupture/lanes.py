@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import UniTuple
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from srcxr.compiled import Array
@@ -75,7 +76,7 @@ def load_packed(typing: Any, array: Any, offset: Any) -> Any:
         parts = unpack(builder, data, args[1], LANES)
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_lanes, 2)(array, types.intp), generate
+    return UniTuple(_lanes, 2)(array, types.intp), generate
 
 
 def unpack(builder: Any, data: Any, offset: Any, width: int) -> list[Any]:
@@ -99,7 +100,9 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
 @intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """One number in every lane."""
-    return _lanes(value), lambda context, builder, _, args: _spread(context, builder, *args, value)
+    return _lanes(value), lambda context, builder, _, args: _spread(
+        context, builder, args[0], value
+    )
 
 
 @intrinsic

@@ -13,16 +13,29 @@ from srcxr.inversion.rupture.kinematics import SLIP
 class Term(Protocol):
     """One data set and its forward model, whitened. Fields are (model, field, subfault)."""
 
-    name: str
-    data: Array
-    units: Array
-    """For each entry of ``data``, the station or block whose errors are its own."""
-    energy: float
-    """The whitened data's sum of squares."""
-    unreachable: float
-    """The part of ``energy`` that ``data`` leaves out, since no model can fit it."""
-    count: int
-    log_determinant: float
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def data(self) -> Array: ...
+
+    @property
+    def units(self) -> Array:
+        """For each entry of ``data``, the station or block whose errors are its own."""
+
+    @property
+    def energy(self) -> float:
+        """The whitened data's sum of squares."""
+
+    @property
+    def unreachable(self) -> float:
+        """The part of ``energy`` that ``data`` leaves out, since no model can fit it."""
+
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def log_determinant(self) -> float: ...
 
     def synthetics(self, fields: Array) -> Array:
         """Predictions of ``data``, over (model, entry)."""

@@ -66,8 +66,8 @@ def mean_curvature(
             d_fields = likelihood.gradient(fields, noise, scales)
             row[:, :count] = field_map.kinematics.adjoint(tape, d_fields) * slope
             row[:, count:] = d_fields[:, SLIP] * (fields[:, SLIP] > 0)
-        rows = rows.reshape(-1, len(total))
-        total += rows.T @ rows
+        flat = rows.reshape(-1, len(total))
+        total += flat.T @ flat
     total /= repeats * len(anchors)
     stiffness, vectors = np.linalg.eigh(total[:count, :count].astype(float))
     return Curvature(

@@ -78,9 +78,7 @@ def _matching(greens: xr.Dataset, offsets: xr.Dataset) -> Array:
         raise InputError(f"offset_greens lack some of the offsets' points. {cure}")
     matched = greens.sel(point=points, rake=[0, 90])
     for name, own in (("point_north", "north"), ("point_east", "east"), ("look", "look")):
-        if name in matched and not np.allclose(
-            matched[name].values, offsets[own].values, atol=1e-3
-        ):
+        if not np.allclose(matched[name].values, offsets[own].values, atol=1e-3):
             raise InputError(f"offset_greens and offsets differ in {own}. {cure}")
     return matched["offset_greens"].transpose("rake", "subfault", "point").values
 

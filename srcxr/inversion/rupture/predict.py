@@ -60,7 +60,9 @@ def matching_greens(greens: xr.Dataset, waveforms: xr.Dataset) -> xr.Dataset:
     if sorted(greens["rake"].values) != [0, 90]:
         raise InputError(f"greens must hold the rakes 0 and 90. {cure}")
     matched = greens.sel(labels).sel(rake=[0, 90])
-    pairs = {name: (greens.attrs.get(name), waveforms.attrs[name]) for name in PROCESSING_ATTRS}
+    pairs: dict[str, tuple] = {
+        name: (greens.attrs.get(name), waveforms.attrs[name]) for name in PROCESSING_ATTRS
+    }
     pairs["sampling"] = tuple(float(f"{sample_interval(d):.6g}") for d in (greens, waveforms))
     for name, (theirs, ours) in pairs.items():
         if theirs != ours:

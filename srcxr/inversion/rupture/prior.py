@@ -142,7 +142,8 @@ class RupturePrior:
         for segment in self.segments:
             value[segment.count] = count = 1 + rng.choice(self.slots, p=odds / odds.sum())
             points = segment.points_of(value)[:, :count]
-            points[:2] = rng.uniform(*segment.point_range, size=(count, 2)).T
+            low, high = segment.point_range
+            points[:2] = rng.uniform(low, high, size=(count, 2)).T
             if self.gaussian:
                 among = self.slip_scale * spline_covariances(segment.spline, points[:2])[0]
                 points[2] = np.linalg.cholesky(among) @ rng.standard_normal(count)

@@ -112,7 +112,7 @@ class WalkKernel(RuptureKernel):
             points[:2, count] = rng.uniform(low, high)
             weight = self._last_weight(segment, points[:, :new_count], _BIRTH_STEPS * spread, rng)
             return np.log(count / new_count) + weight
-        gone = rng.integers(count)
+        gone = int(rng.integers(count))
         points[:, [gone, new_count]] = points[:, [new_count, gone]]
         weight = self._last_weight(segment, points[:, :count], _BIRTH_STEPS * spread, None)
         points[:, new_count] = np.nan

@@ -154,7 +154,7 @@ class WaveformTerm:
     @cached_property
     def _stripes(self) -> tuple[Array, Array]:
         """The synthesis, and its transpose, conjugated so that the packed matrices need not be."""
-        signs = np.tile(np.repeat(np.float32([1, -1]), LANES), len(self._tiles))
+        signs = np.tile(np.repeat([1.0, -1.0], LANES), len(self._tiles))
         return products.striped(self._synthesis), products.striped(self._synthesis.mT * signs)
 
 

@@ -172,7 +172,7 @@ def test_fields_are_psis(psi_model, reference_data):
 
 
 def filtered_as_in_psi(greens):
-    """PSI designs its filter and sums its velocities at 0.4 s, which makes synthetics 0.25 s early."""
+    """PSI filters and sums its velocities at 0.4 s, which makes its synthetics 0.25 s early."""
     frequency = np.fft.rfftfreq(512, 0.4)[1:]
     omega = 2 * np.pi * frequency
     design = signal.butter(4, [0.05, 0.5], "band", fs=2.5, output="sos")

@@ -1,0 +1,47 @@
+import numpy as np
+
+from srcxr.covariance.dataset import as_waveforms, data_vector, dense_covariance
+from srcxr.geodesy.dataset import vector_offsets
+from srcxr.geodesy.noise import offset_covariance
+from srcxr.greens import static_greens
+from srcxr.inversion.rupture.invert import invert_rupture
+from tests.inversion.rupture.problems import MODEL, SOURCE, problem, records_of, slipping
+
+SMALL = {"control_shape": (2, 2), "max_spline_points": 6}
+
+
+def test_joint_intervals_are_narrower_than_either_alone_and_cover_the_truth():
+    rng = np.random.default_rng(0)
+    fault, field_map, groups = problem(**SMALL)
+    value = slipping(field_map, rng)
+    truth = {name: field[0] for name, field in field_map.fields(value[None]).items()}
+    clean = records_of(field_map, value, groups["data"], groups["greens"])
+    root = np.linalg.cholesky(dense_covariance(groups["covariance"]))
+    noisy = as_waveforms(data_vector(clean) + root @ rng.standard_normal(len(root)), clean)
+    seismic = (clean.copy(data={"waveform": noisy}), groups["greens"], groups["covariance"])
+
+    north, east = rng.uniform(-9e3, 9e3, (2, 20))
+    sites = vector_offsets(np.zeros((20, 3)), 0.002, north=north, east=east)
+    greens, rake = static_greens(fault, sites, MODEL), np.radians(truth["rake"])
+    slip = truth["slip"][:, None] * np.column_stack([np.cos(rake), np.sin(rake)])
+    moved = np.einsum("spr,sr->p", greens.offset_greens.values, slip) + rng.normal(0, 0.002, 60)
+    offsets = sites.assign(offset=sites.offset.copy(data=moved))
+    geodetic = {
+        "offsets": offsets,
+        "offset_greens": greens,
+        "offset_covariance": offset_covariance(offsets),
+    }
+
+    def invert(*waveforms, **others):
+        # The errors are known, and all three runs must weigh them alike to be compared.
+        run = {"variance_scale": 1, "workers": 0, "seed": 0, "warmup": 60, "steps": 60, "rungs": 1}
+        posterior = invert_rupture(*waveforms, **others, **SOURCE, **SMALL, **run)
+        slips = field_map.fields(np.concatenate(posterior.value.values), ["slip"])["slip"]
+        return posterior, *np.percentile(slips, [2.5, 97.5], axis=0)
+
+    joint, low, high = invert(*seismic, **geodetic)
+    for _, own_low, own_high in (invert(*seismic), invert(**geodetic)):
+        assert (high - low).mean() < (own_high - own_low).mean()
+    assert ((low <= truth["slip"]) & (truth["slip"] <= high)).mean() >= 0.8
+    assert set(joint.attrs["variance_scale"]) == {"waveforms", "gnss"}
+    assert {"variance_reduction_waveforms", "variance_reduction_gnss"} <= set(joint.data_vars)
