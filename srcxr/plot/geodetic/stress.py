@@ -7,7 +7,7 @@ import xarray as xr
 
 from srcxr.analysis.coulomb import stress_summary
 from srcxr.errors import InputError
-from srcxr.plot.axes import SMALL, Axes, fitted
+from srcxr.plot.axes import CHARACTER, SMALL, Axes, fitted
 from srcxr.plot.distributions import marginals
 from srcxr.plot.geodetic.maps import (
     bar_below,
@@ -18,7 +18,7 @@ from srcxr.plot.geodetic.maps import (
     symmetric,
 )
 from srcxr.plot.sheet import Array
-from srcxr.plot.style import DIVERGING, GOLD, INK, WIDTH, colours
+from srcxr.plot.style import DIVERGING, GOLD, INK, PAPER, WIDTH, colours
 from srcxr.schema.geodetic import STRESS
 
 _MOST_NAMED = 12
@@ -105,5 +105,10 @@ def _mark(axes: Axes, receivers: xr.Dataset, *, named: bool) -> None:
     x, y, names = axes.x(east[shown]), axes.y(north[shown]), receivers["receiver"].values[shown]
     axes.sheet.symbols(x, y, size=6, colour=GOLD, outline=INK)
     axes.sheet.tips(x, y, names)
-    for *at, name in zip(x, y - 13, names, strict=True) if named and len(x) <= _MOST_NAMED else ():
-        axes.sheet.text(at[0], at[1], fitted(str(name), 120), size=SMALL)
+    if not named or len(names) > _MOST_NAMED:
+        return
+    for across, up, name in zip(x, y - 15, names, strict=True):
+        words = fitted(str(name).split(",")[0], 120)
+        half = np.array([-1, 1, 1, -1]) * CHARACTER * len(words) / 2
+        axes.sheet.fill(across + half, up + np.array([-8, -8, 8, 8]), colour=PAPER, alpha=0.8)
+        axes.sheet.text(across, up, words, size=SMALL)
