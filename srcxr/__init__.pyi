@@ -25,6 +25,7 @@ from .analysis.models import draw_model as draw_model
 from .analysis.models import map_model as map_model
 from .analysis.models import mean_model as mean_model
 from .analysis.predictions import predicted_waveforms as predicted_waveforms
+from .analysis.predictions import standardised as standardised
 from .analysis.quantities import quantities as quantities
 from .analysis.reductions import convergence as convergence
 from .analysis.reductions import histogram as histogram
