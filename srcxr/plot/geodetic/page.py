@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from srcxr.analysis.coulomb_files import open_stress
@@ -13,14 +12,12 @@ from srcxr.analysis.draws import input_of, sample
 from srcxr.analysis.geodetic import predict_offsets, quantities, slip_fields
 from srcxr.geodesy.dataset import dataset_rows
 from srcxr.plot.distributions import corner
-from srcxr.plot.fault_plane import FaultPanels, Unrolled
 from srcxr.plot.geodetic.fits import cells_of, is_scene, offset_fits
 from srcxr.plot.geodetic.scenes import covariogram_fit, quadtree_map
 from srcxr.plot.geodetic.stress import stress_histograms, stress_map
 from srcxr.plot.geodetic.surfaces import dip_profiles, fault_draws, fault_view
 from srcxr.plot.page import Figure
-from srcxr.plot.ring_histograms import FOOTER, colour_for, draw_rph, hoops_of
-from srcxr.plot.style import FAINT, WIDTH
+from srcxr.plot.ring_histograms import rph
 
 _CORNER = {
     "rectangle": ("strike", "dip", "rake", "length", "width", "slip", "top_depth", "mw"),
@@ -136,22 +133,13 @@ def _surface_figures(fields: xr.Dataset, shapes: Callable[[], xr.Dataset]) -> li
             "Slip and its uncertainty",
             "A ring polar histogram on each subfault: radius is slip, black is the most likely "
             "value, and a ring's thickness is its uncertainty.",
-            lambda: _slip_rings(fields["slip"], shapes()),
+            lambda: rph(fields["slip"], fault=shapes()),
         ),
     ]
     if "step" in fields["corners"].dims:
         caption = "Sections across the strike at true scale, and the dip of the subfaults they cut."
         listed.append(Figure("dip", "Dip profiles", caption, lambda: dip_profiles(shapes())))
     return listed
-
-
-def _slip_rings(slip: xr.DataArray, shapes: xr.Dataset) -> Any:
-    """`rph` with the mesh, whose corners a lone field does not carry."""
-    panels = FaultPanels.of(Unrolled.of(shapes), width=WIDTH, footer=FOOTER, tallest=520)
-    outlines = panels.pixels(panels.fault.outlines)
-    panels.sheet.line(*(np.column_stack([v, v[:, 0]]) for v in outlines), colour=FAINT, width=0.7)
-    draw_rph(panels, hoops_of(slip, None), colour_for("slip"), "slip")
-    return panels.sheet.overlay()
 
 
 def _corner(run: xr.DataTree) -> Any:
