@@ -11,12 +11,13 @@ from srcxr.analysis.display import display_name, display_unit
 from srcxr.analysis.draws import input_of
 from srcxr.compiled import Array
 from srcxr.geometry.fault import segment_names
+from srcxr.inversion.rupture.fields import FieldMap
+from srcxr.inversion.rupture.prior import CONTROLLED
 from srcxr.sampling.diagnostics import Thresholds
 
 # A parameter presses on a bound if this share of its draws lies in the nearest tenth of the way
 # from the bound to their far end. A flat posterior has 10 % there, and half a Gaussian 18 %.
 _PRESSED = 0.16
-_PRESSED_NODES = 0.25
 _EDGE_ZONE, _EDGE_SLIP = 0.05, 0.5
 _POOR_EXCHANGE = 0.05
 _POOR_FIT = 30.0
@@ -40,35 +41,33 @@ def unconverged(reasons: list[str], attrs: Mapping[str, Any], chains: int) -> It
     )
 
 
-def pressed_bounds(posterior: xr.Dataset) -> Iterator[str]:
-    """Parameters whose draws pile up at an end of their range. ``posterior`` is in memory."""
+def pressed_bounds(posterior: xr.Dataset, mean_slip: Array | None = None) -> Iterator[str]:
+    """Parameters whose draws pile up at an end of their range. ``posterior`` is in memory.
+
+    The nodes of a rupture's control grid count together, each by the slip that it governs.
+    """
     if "lower" not in posterior.coords:
         return
-    values = (
-        posterior["value"]
-        .transpose(..., "parameter")
-        .values.reshape(-1, posterior.sizes["parameter"])
-    )
-    kinds, segments, units = (posterior[name].values for name in ("kind", "segment", "unit"))
-    lower, upper = posterior["lower"].values, posterior["upper"].values
-    full_circle = (units == "degree") & (upper - lower > 359)
-    bounded = np.isfinite(upper - lower) & (upper > lower) & ~full_circle
-    bounded &= ~np.isin(kinds, ["spline_along_strike", "spline_down_dip"])
-    for kind, segment in dict.fromkeys(zip(kinds[bounded], segments[bounded], strict=True)):
-        own = np.flatnonzero(bounded & (kinds == kind) & (segments == segment))
-        # A spline's slots are interchangeable, so their draws are pooled.
-        draws = values[:, own]
-        draws = draws[~np.isnan(draws)][:, None] if kind == "spline_slip" else draws
-        own = own[: draws.shape[1]]
-        for side, bounds in (("lower", lower[own]), ("upper", upper[own])):
+    values = posterior["value"].transpose(..., "parameter").values
+    values = values.reshape(-1, values.shape[-1])
+    for name, own in _bounded_groups(posterior).items():
+        kind, units = (posterior[label].values[own[0]] for label in ("kind", "unit"))
+        draws, weights = values[:, own], None
+        if kind == "spline_slip":
+            # A spline's slots are interchangeable, so their draws are pooled.
+            draws, own = draws[~np.isnan(draws)][:, None], own[:1]
+        elif posterior.attrs["kind"] == "rupture" and kind in CONTROLLED and mean_slip is not None:
+            nodes = np.equal.outer(own, np.arange(values.shape[1]))
+            weights = FieldMap.of(posterior).fields(nodes, [kind])[kind] @ mean_slip + 1e-12
+        for side in ("lower", "upper"):
+            bounds = posterior[side].values[own]
             distance = np.abs(draws - bounds)
-            share = (distance <= 0.1 * np.quantile(distance, 0.975, axis=0)).mean(axis=0)
+            near = distance <= 0.1 * np.quantile(distance, 0.975, axis=0)
             # With few draws, a flat posterior reaches the limit by chance.
-            pressed = share > max(_PRESSED, 0.1 + 1.5 / np.sqrt(len(draws)))
-            natural = side == "lower" and (kind == "spline_count" or _is_floor(kind, bounds))
-            if pressed.mean() >= _PRESSED_NODES and not natural:
-                label = f"{kind}[{segment}]" if len(set(segments) - {""}) > 1 and segment else kind
-                yield _pressed_words(label, side, bounds[0], units[own[0]], pressed)
+            limit = max(_PRESSED, 0.1 + 1.5 / np.sqrt(len(draws)))
+            share = np.average(near.mean(axis=0), weights=weights)
+            if share > limit and not (side == "lower" and _is_floor(kind, bounds)):
+                yield _pressed_words(name, side, bounds[0], units)
 
 
 def slip_at_edges(mean: xr.Dataset, attrs: Mapping[str, Any]) -> Iterator[str]:
@@ -182,19 +181,35 @@ def notes(run: xr.DataTree | xr.Dataset) -> Iterator[str]:
         )
 
 
-def _is_floor(kind: str, bounds: Array) -> bool:
-    """Slip and depth cannot be negative, so draws at zero are no fault of the bounds."""
-    return not bounds.any() and ("slip" in kind or "depth" in kind)
+def _bounded_groups(posterior: xr.Dataset) -> dict[str, Array]:
+    """The places of bounded parameters by name. Those of one field on one segment go together."""
+    labels = ("parameter", "kind", "segment", "unit", "lower", "upper")
+    names, kinds, segments, units, lower, upper = (posterior[label].values for label in labels)
+    full_circle = (units == "degree") & (upper - lower > 359)
+    bounded = np.isfinite(upper - lower) & (upper > lower) & ~full_circle
+    bounded &= ~np.isin(kinds, ["spline_along_strike", "spline_down_dip"])
+    groups = {}
+    for kind, segment in dict.fromkeys(zip(kinds[bounded], segments[bounded], strict=True)):
+        own = np.flatnonzero(bounded & (kinds == kind) & (segments == segment))
+        if posterior.attrs["kind"] == "rupture" or "slip" in kind:
+            groups[f"{kind}[{segment}]" if segment else kind] = own
+        else:
+            groups |= {names[place]: np.array([place]) for place in own}
+    return groups
 
 
-def _pressed_words(name: str, side: str, bound: float, units: str, pressed: Array) -> str:
+def _is_floor(kind: str, lower: Array) -> bool:
+    """Whether nothing lies below this bound: one spline point, no slip, or the ground."""
+    at_zero = not lower.any() and ("slip" in kind or "depth" in kind or "down_dip" in kind)
+    return at_zero or kind == "spline_count"
+
+
+def _pressed_words(name: str, side: str, bound: float, units: str) -> str:
     size, symbol = display_unit(units, bound)
-    where = f" at {pressed.sum()} of {pressed.size} nodes" if pressed.size > 1 else ""
     cure = "Raise max_spline_points" if name.startswith("spline_count") else "Widen that bound"
     return (
         f"Draws of {display_name(name)} pile up at the {side} bound, "
-        f"{f'{bound / size:.4g} {symbol}'.strip()}{where}. "
-        f"{cure}, unless you know it to be right."
+        f"{f'{bound / size:.4g} {symbol}'.strip()}. {cure}, unless you know it to be right."
     )
 
 

@@ -6,7 +6,12 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-_WORDS = {"mw": "Mw", "spline_count": "spline points", "log_likelihood": "log-likelihood"}
+_WORDS = {
+    "clvd": "CLVD",
+    "mw": "Mw",
+    "spline_count": "spline points",
+    "log_likelihood": "log-likelihood",
+}
 _SYMBOLS = {"1": "", "degree": "°", "percent": "%", "m2": "m²", "m/s2": "m/s²"}
 # An SI unit, the size from which it reads better in another, that unit and its size in SI.
 _LARGER = {
@@ -48,4 +53,4 @@ def format_estimate(median: float, low: float, high: float, units: str) -> tuple
     spread = (high - low) / size or abs(median) / size / 10 or 1.0
     decimals = min(max(1 - math.floor(math.log10(spread)), 0), 6)
     median_text, low_text, high_text = (f"{x / size:z.{decimals}f}" for x in (median, low, high))
-    return median_text, f"{low_text} to {high_text}", symbol
+    return median_text, "fixed" if low == high else f"{low_text} to {high_text}", symbol

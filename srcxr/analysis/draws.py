@@ -26,6 +26,11 @@ def require_draws(draws: xr.Dataset | xr.DataArray) -> None:
         raise InputError("There are no draws yet. Let the run finish its warm-up.")
 
 
+def draw_numbers(draws: xr.Dataset) -> dict[str, xr.Variable]:
+    """The coordinates ``chain`` and ``step``, to hand on to what is derived from the draws."""
+    return {dim: draws[dim].variable for dim in DRAW_DIMS if dim in draws.coords}
+
+
 def thin(draws: Draws, limit: int) -> Draws:
     """Evenly spaced steps of every chain: at most ``limit`` draws, and at least one step."""
     require_draws(draws)

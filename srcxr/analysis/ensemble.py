@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 import xarray as xr
 
 from srcxr.analysis.draws import input_of, posterior_of, sample, thin
@@ -52,6 +53,12 @@ class Ensemble:
             return quantities(self.posterior).compute()
         fields = self.lazy_fields.assign(slip=self.field("slip").variable)
         return with_fit(rupture_quantities(fields), self.posterior).compute()
+
+    @property
+    def varying(self) -> xr.Dataset:
+        """The quantities that were not held fixed, unless all were."""
+        names = [name for name, draws in self.quantities.items() if np.ptp(draws.values) != 0]
+        return self.quantities[names] if names else self.quantities
 
     @cached_property
     def data(self) -> xr.Dataset | None:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from srcxr.analysis.draws import DRAW_DIMS, posterior_of
+from srcxr.analysis.draws import DRAW_DIMS, draw_numbers, posterior_of
 from srcxr.compiled import Array
 from srcxr.errors import InputError, require_choice
 from srcxr.geometry.fault import fault_of, segment_names
@@ -54,9 +54,12 @@ def rupture_fields(posterior: xr.Dataset | xr.DataTree) -> xr.Dataset:
         yoffe_peak, arrays["rise_time"], arrays["peak_time"], meta=values._meta
     )
     arrays["peak_slip_rate"] = arrays["slip"] * unit_peak
-    numbers = {dim: posterior[dim].variable for dim in DRAW_DIMS if dim in posterior.coords}
     labelled = {name: RUPTURE.label(name, x, leading=DRAW_DIMS) for name, x in arrays.items()}
-    return fault.set_coords(list(fault.data_vars)).assign(labelled).assign_coords(numbers)
+    return (
+        fault.set_coords(list(fault.data_vars))
+        .assign(labelled)
+        .assign_coords(draw_numbers(posterior))
+    )
 
 
 def draw_blocks(posterior: xr.Dataset, draws: int) -> da.Array:

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from srcxr.analysis.draws import DRAW_DIMS, input_of, posterior_of, thin
+from srcxr.analysis.draws import DRAW_DIMS, draw_numbers, input_of, posterior_of, thin
 from srcxr.analysis.fields import draw_blocks
 from srcxr.compiled import Array
 from srcxr.covariance.dataset import as_waveforms, per_datum
@@ -60,8 +60,7 @@ def predicted_waveforms(
         chunks=(*values.chunks[:2], *target.shape),
         meta=np.empty((0,) * 5),
     )
-    numbers = {dim: posterior[dim].variable for dim in DRAW_DIMS if dim in posterior.coords}
-    coords = {**target.coords, **numbers}
+    coords = {**target.coords, **draw_numbers(posterior)}
     return xr.DataArray(traces, coords, (*DRAW_DIMS, *target.dims), "waveform", target.attrs)
 
 

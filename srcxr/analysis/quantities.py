@@ -4,7 +4,7 @@ from importlib import import_module
 
 import xarray as xr
 
-from srcxr.analysis.draws import posterior_of
+from srcxr.analysis.draws import draw_numbers, posterior_of
 from srcxr.analysis.fields import moment, rupture_fields, slip_weighted_mean
 from srcxr.errors import require_choice
 from srcxr.source.tensor import moment_magnitude
@@ -32,6 +32,7 @@ def quantities(posterior: xr.Dataset | xr.DataTree) -> xr.Dataset:
 def with_fit(found: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:
     """Add the variance reduction, and put what belongs to one segment or data set last."""
     found = found.assign(variance_reduction=posterior["variance_reduction"].variable)
+    found = found.assign_coords(draw_numbers(posterior))
     return found[sorted(found.data_vars, key=lambda name: "[" in str(name))]
 
 

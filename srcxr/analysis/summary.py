@@ -209,10 +209,12 @@ def _computed(posterior: xr.Dataset) -> tuple[xr.Dataset, dict[str, Array]]:
 
 def _cautions(posterior: xr.Dataset, fits: Mapping[str, Any]) -> list[str]:
     found = [*cautions.poor_fit({name: fit["median"] for name, fit in fits.items()})]
-    found += cautions.pressed_bounds(posterior)
     if posterior.attrs["kind"] in ON_A_FAULT:
-        slip = rupture_fields(thin(posterior, _EDGE_DRAWS))[["slip"]]
-        found += cautions.slip_at_edges(mean_of_fields(slip).compute(), posterior.attrs)
+        mean = mean_of_fields(rupture_fields(thin(posterior, _EDGE_DRAWS))[["slip"]]).compute()
+        found += cautions.pressed_bounds(posterior, mean["slip"].values)
+        found += cautions.slip_at_edges(mean, posterior.attrs)
+    else:
+        found += cautions.pressed_bounds(posterior)
     return [*found, *cautions.poor_exchange(posterior.attrs)]
 
 

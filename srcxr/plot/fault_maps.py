@@ -45,10 +45,7 @@ def fault_map(
         raise InputError(
             f"fault_map takes one value a subfault, not {values.dims}. Reduce over the draws first."
         )
-    if fault is not None and "subfault" in values.indexes:
-        fault = fault.sel(subfault=values.subfault.values)
-    unrolled = Unrolled.of(values if fault is None else fault)
-    panels = FaultPanels.of(unrolled, width=width, footer=FOOTER)
+    panels = FaultPanels.of(Unrolled.of(values, fault), width=width, footer=FOOTER)
     draw_values(panels, values, label=label, palette=palette, limits=limits)
     return panels.sheet.overlay()
 

@@ -34,8 +34,13 @@ class Unrolled:
     strike: Array | None
 
     @classmethod
-    def of(cls, source: xr.Dataset | xr.DataArray) -> "Unrolled":
-        """From a fault, or anything with its coordinates. A sampled shape is its first draw."""
+    def of(cls, source: xr.Dataset | xr.DataArray, fault: xr.Dataset | None = None) -> "Unrolled":
+        """From a fault or anything with its coordinates, or those subfaults of another ``fault``.
+
+        A sampled shape is that of its first draw.
+        """
+        if fault is not None:
+            source = fault.sel(subfault=source["subfault"].values)
         held = source.coords if isinstance(source, xr.DataArray) else source.variables
         if missing := [name for name in ("segment", *_NEEDED) if name not in held]:
             raise InputError(

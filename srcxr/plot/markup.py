@@ -55,9 +55,11 @@ def cards(summary: Mapping[str, Any]) -> str:
             ends = [found[key] for key in ("median", "low", "high")]
             median, interval, unit = map(escape, format_estimate(*ends, found["units"]))
             unit = re.sub(r"^1e(-?\d+)", r"&times; 10<sup>\1</sup>", unit)
+            median, unit = (median + unit, "") if unit == "°" else (median, unit)
+            interval = interval if interval == "fixed" else f"95 %: {interval}"
             shown.append(
                 f'<div class="card"><div class="quiet">{display_name(name)}</div><b>{median}</b> '
-                f'{unit}<div class="quiet">95 %: {interval}</div></div>'
+                f'{unit}<div class="quiet">{interval}</div></div>'
             )
     return f'<div class="cards">{"".join(shown)}</div>'
 

@@ -43,7 +43,7 @@ def source_figures(
         "solutions, which one interval describes poorly."
         + " Values by segment are means weighted by slip."
         * (ensemble.kind == "rupture"),
-        lambda: marginals(ensemble.quantities, truth=truth),
+        lambda: marginals(ensemble.varying, truth=truth),
     )
     if (folder / STRESS_FILE).exists():
         rest += import_module("srcxr.plot.geodetic.page").stress_figures(folder)
@@ -60,7 +60,7 @@ def sampling_figures(ensemble: Ensemble) -> list[Figure]:
             "Traces",
             "One colour a chain. Converged chains overlap and do not drift. A chain that keeps to "
             "its own level has found another solution, or is stuck.",
-            lambda: traces(ensemble.quantities),
+            lambda: traces(ensemble.varying),
         )
     ]
     sampler = ensemble.whole.attrs.get("sampler", {})

@@ -132,7 +132,9 @@ def _page(
         "Source": figures.get("Source", ""),
         "Estimates": markup.estimates(summary),
         "Sampling": figures.get("Sampling", ""),
-        "Data left out": markup.table(("data", "why"), left_out) if left_out else "<p>None.</p>",
+        "Data left out": markup.table(("data", "why"), left_out)
+        if left_out
+        else "<p>The run records none.</p>",
         "Settings": (
             study and f"<details><summary>The study</summary><pre>{escape(study)}</pre></details>"
         )

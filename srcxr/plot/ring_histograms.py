@@ -26,6 +26,7 @@ _KEY_RADIUS = 64
 def rph(
     values: xr.DataArray,
     *,
+    fault: xr.Dataset | None = None,
     edges: ArrayLike | None = None,
     starts: Starts | None = None,
     colour: str | None = None,
@@ -43,6 +44,8 @@ def rph(
     values
         A field over (chain, step, subfault), such as ``rupture_fields(posterior).slip`` or the
         ``slip_rate`` at one time. Lazy draws are streamed.
+    fault
+        The fields or the fault that the values came from. With it, triangles are outlined.
     edges
         The hoops' edges, in the field's units. By default they are chosen to fit.
     starts
@@ -51,7 +54,7 @@ def rph(
         The default is red for slip and blue for slip rates, as in the paper.
     """
     hoops = hoops_of(values, edges)
-    panels = FaultPanels.of(Unrolled.of(values), width=width, footer=FOOTER, tallest=520)
+    panels = FaultPanels.of(Unrolled.of(values, fault), width=width, footer=FOOTER, tallest=520)
     draw_rph(panels, hoops, colour or colour_for(str(values.name)), str(values.name or "value"))
     panels.stars(starts)
     return panels.sheet.overlay()
@@ -83,6 +86,9 @@ def draw_rph(panels: FaultPanels, hoops: xr.Dataset, colour: str, name: str) -> 
 
 def draw_rings(panels: FaultPanels, hoops: xr.Dataset, colour: str) -> float:
     """Draw every subfault's rings, and return the outermost edge's radius in pixels."""
+    if panels.fault.outlines.shape[1] == 3:
+        x, y = panels.pixels(panels.fault.outlines[:, [0, 1, 2, 0]])
+        panels.sheet.line(x, y, colour=GREY, width=0.6, alpha=0.25)
     radius = panels.scale * panels.fault.spacing() / 2
     _add_rings(panels.sheet, *panels.pixels(panels.fault.centres), hoops, radius, colour)
     return radius

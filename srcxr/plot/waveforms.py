@@ -50,7 +50,12 @@ def waveform_fits(
         scale = _amplitude(peak, records.attrs.get("units", ""))
         sheet.text(left + 2, middle - 8, scale, align="left", size=SMALL - 1, colour=GREY)
         for place, component in enumerate(components):
-            box = (left + _NAME_ROOM + place * cell, bottom, cell - 14, pitch)
+            box = (
+                left + _NAME_ROOM + place * cell,
+                bottom,
+                cell - (14 if blocks == 2 else 26),
+                pitch,
+            )
             axes = Axes(sheet, box, limits_of(time, pad=0), (-reach, reach))
             _draw_trace(axes, time, traces[place], None if fits is None else fits[:, place])
             if row == 0:

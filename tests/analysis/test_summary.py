@@ -92,6 +92,15 @@ def test_draws_against_a_bound(mixed, fraction, pressed):
     assert all("rupture velocity on Main pile up at the upper bound" in words for words in found)
 
 
+def test_a_node_at_a_bound_counts_only_where_there_is_slip(mixed):
+    posterior = mixed.copy(deep=True)
+    corner = list(posterior.parameter.values).index("rise_time[Main,0,0]")
+    posterior.value.values[..., corner] = posterior.upper.values[corner]
+    first, last = np.eye(posterior.sizes["subfault"])[[0, 39]]
+    assert "rise time on Main" in next(cautions.pressed_bounds(posterior, first))
+    assert not list(cautions.pressed_bounds(posterior, last))
+
+
 @pytest.mark.parametrize(
     "along, down, top_edge, words",
     [
@@ -125,7 +134,7 @@ def test_a_broken_ladder_is_located():
         ((6.04e19, 5.41e19, 6.63e19, "N m"), ("6.0", "5.4 to 6.6", "1e19 N m")),
         ((9234.0, 9101.0, 9388.0, "m"), ("9.23", "9.10 to 9.39", "km")),
         ((-0.001, -4.0, 4.0, "degree"), ("0.0", "-4.0 to 4.0", "°")),
-        ((0.0, 0.0, 0.0, "s"), ("0.0", "0.0 to 0.0", "s")),
+        ((0.0, 0.0, 0.0, "s"), ("0.0", "fixed", "s")),
     ],
 )
 def test_digits_follow_the_interval(values, expected):

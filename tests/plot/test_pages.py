@@ -1,14 +1,19 @@
 """The report and the dashboard, as files, as objects and in a real browser."""
 
 import pytest
+from panel.pane import PaneBase
 
 from srcxr.analysis.models import best_model
 from srcxr.errors import InputError, RunError, SrcxrWarning
+from srcxr.inversion.cmt import invert_cmt
+from srcxr.inversion.surface.invert import invert_surface
 from srcxr.plot.dashboard.app import Dashboard, Followed, dashboard, make_server
 from srcxr.plot.page import Figure
 from srcxr.plot.report import write_report
 from srcxr.plot.sheet import Sheet
 from tests.analysis.runs import STATIONS, small_run, store_run
+from tests.inversion.cmt.events import CENTROID, HYPOCENTRE, MODEL, noisy_event
+from tests.inversion.surface.test_invert import curved, observe
 from tests.plot.browser import chromium, click_sheet, serving, watched_page
 
 pytestmark = pytest.mark.filterwarnings("error::srcxr.errors.SrcxrWarning")
@@ -73,6 +78,34 @@ def test_the_dashboard_follows_a_run_and_keeps_its_choices(tmp_path):
     page.look()
     assert "36 draws" in page.header.pane.object and page.tabs.visible
     assert "rise time" in view.chosen.pane.object != before
+
+
+def store_cmt(store):
+    options = {"bounds": CENTROID, "hypocentre": HYPOCENTRE, "steps": 50, "workers": 0}
+    invert_cmt(noisy_event()[0], MODEL, store=store, **options)
+
+
+def store_surface(store):
+    effort = {"particles": 64, "chains": 1, "steps": 32, "workers": 0, "seed": 0}
+    offsets = observe(curved([50]), 1.0, noise=0.1)
+    invert_surface(offsets, curved([(30, 70)]), slip=(0, 3), store=store, **effort)
+
+
+@pytest.mark.parametrize(
+    "invert, tabs",
+    [
+        (store_cmt, ["Figures", "Stations", "Draws", "Convergence"]),
+        (store_surface, ["Fault", "Figures", "Draws", "Convergence"]),
+    ],
+)
+def test_every_tab_of_other_kinds_shows_something(tmp_path, invert, tabs):
+    invert(tmp_path / "posterior.zarr")
+    page = Dashboard(Followed(tmp_path), None, follow=0)
+    assert list(page.views) == tabs
+    for index, view in enumerate(page.views.values()):
+        page.tabs.active = index
+        panes = view.layout.select(PaneBase)
+        assert panes and all(pane.object is not None for pane in panes)
 
 
 def test_two_runs_are_compared(folder, tmp_path):

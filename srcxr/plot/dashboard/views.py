@@ -119,7 +119,7 @@ class DrawView(View):
             among = xr.concat([one, self.ensemble.posterior.isel(chain=[chain])], "step", **_JOIN)
             own = quantities(among).isel(chain=0, step=0).compute()
             marks = {str(name): float(value) for name, value in own.items()}
-            shown = marginals(self.ensemble.quantities, truth=marks, truth_label="this draw")
+            shown = marginals(self.ensemble.varying, truth=marks, truth_label="this draw")
             self.canvas.show(shown)
         fit = one["variance_reduction"].item()
         self.words.say(f"Chain {chain}, step {step}: variance reduction {fit:.2f} %.")
@@ -139,10 +139,12 @@ class FigureView(View):
     def refresh(self) -> None:
         self.figures = {f.name: f for f in source_figures(self.ensemble, self.folder)}
         self._build = cache(lambda name: self.figures[name].build())
-        before = self.choice.value
-        self.choice.options = {figure.title: name for name, figure in self.figures.items()}
-        if self.choice.value == before:
+        options = {figure.title: name for name, figure in self.figures.items()}
+        if self.choice.value in self.figures:
+            self.choice.options = options
             self._draw()
+        else:
+            self.choice.param.update(options=options, value=next(iter(self.figures)))
 
     def _draw(self) -> None:
         self.pane.object = self._build(self.choice.value)
@@ -196,12 +198,11 @@ class CompareView(View):
     def _rings(self, pair: tuple[Ensemble, Ensemble], names: list[str]) -> list[Any]:
         if any(ensemble.kind not in ON_A_FAULT for ensemble in pair):
             return []
-        slips = [ensemble.field("slip") for ensemble in pair]
-        edges = max(map(hoop_edges, slips), key=lambda edges: edges[-1])
-        columns = [
-            pn.Column(Words(name, width=_HALF).pane, _pane(rph(slip, edges=edges, width=_HALF)))
-            for name, slip in zip(names, slips, strict=True)
-        ]
+        edges = max((hoop_edges(one.field("slip")) for one in pair), key=lambda edges: edges[-1])
+        columns = []
+        for name, one in zip(names, pair, strict=True):
+            rings = rph(one.field("slip"), fault=one.lazy_fields, edges=edges, width=_HALF)
+            columns.append(pn.Column(Words(name, width=_HALF).pane, _pane(rings)))
         return [pn.Row(*columns)]
 
 
