@@ -130,7 +130,7 @@ def slipping_span(fields: xr.Dataset) -> tuple[float, float]:
     """When slip begins, and when 99.5 % of the moment has stopped. Computes ``fields``."""
     weight = _moments(fields).transpose(*fields["slip"].dims).values.ravel()
     start, rise, peak = (fields[name].values.ravel() for name in _TIMING)
-    weight = weight if weight.sum() > 0 else None
+    weight = weight if weight.sum() > 0 else np.ones_like(weight)
     end = np.quantile(
         start + yoffe_duration(rise, peak), 0.995, weights=weight, method="inverted_cdf"
     )

@@ -27,7 +27,7 @@ def to_arviz(run: xr.DataTree | xr.Dataset) -> xr.DataTree:
     kinds, names = posterior["kind"].values, posterior["parameter"].values
     values = posterior["value"].variable.transpose(*DRAW_DIMS, "parameter")
     for kind in dict.fromkeys(kinds):
-        own = np.flatnonzero((kinds == kind) & ~np.isin(names, list(found.data_vars)))
+        own = np.flatnonzero((kinds == kind) & ~np.isin(names, list(map(str, found.data_vars))))
         if kind in _SLOTS or not own.size:
             continue
         attrs = {"units": str(posterior["unit"].values[own[0]])}

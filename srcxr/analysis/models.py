@@ -79,7 +79,7 @@ def mean_of_fields(fields: xr.Dataset) -> xr.Dataset:
         ratio = (weighted / total.where(total > 0)).fillna(means[name].variable)
         means[name] = means[name].copy(data=ratio.data)
     if "strike" in sampled:
-        direction = np.exp(1j * np.radians(draws["strike"].variable)).mean(DRAW_DIMS)
+        direction = xr.ufuncs.exp(1j * xr.ufuncs.radians(draws["strike"])).mean(DRAW_DIMS)
         means["strike"] = means["strike"].copy(data=np.angle(direction.data, deg=True) % 360)
     return means.set_coords(sampled)
 

@@ -60,8 +60,10 @@ def predicted_waveforms(
         chunks=(*values.chunks[:2], *target.shape),
         meta=np.empty((0,) * 5),
     )
-    coords = {**target.coords, **draw_numbers(posterior)}
-    return xr.DataArray(traces, coords, (*DRAW_DIMS, *target.dims), "waveform", target.attrs)
+    found = xr.DataArray(
+        traces, target.coords, (*DRAW_DIMS, *target.dims), "waveform", target.attrs
+    )
+    return found.assign_coords(draw_numbers(posterior))
 
 
 def mean_offsets(fields: xr.Dataset, offset_greens: xr.Dataset) -> xr.DataArray:

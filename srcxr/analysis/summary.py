@@ -95,7 +95,7 @@ def format_summary(summary: Mapping[str, Any]) -> str:
         lines += ["", *(textwrap.fill(remark, _LINE) for remark in remarks)]
     for heading in ("warnings", "notes"):
         if summary[heading]:
-            indent = {"initial_indent": "  - ", "subsequent_indent": "    "}
+            indent: dict[str, Any] = {"initial_indent": "  - ", "subsequent_indent": "    "}
             items = (textwrap.fill(item, _LINE, **indent) for item in summary[heading])
             lines += ["", heading.capitalize(), *items]
     return "\n".join(lines)
@@ -114,14 +114,19 @@ def verdict(summary: Mapping[str, Any]) -> str:
 
 def estimate_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """The cells under `COLUMNS`, one row a quantity."""
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, found in summary["quantities"].items():
-        ends = [found[key] for key in ("median", "low", "high")]
-        estimate = ("", "", "") if None in ends else format_estimate(*ends, found["units"])
         rhat = "" if found["rhat"] is None else f"{found['rhat']:.3f}"
         size = "" if found["ess"] is None else f"{int(found['ess']):,}"
-        rows.append((display_name(name), *estimate, rhat, size))
+        rows.append((display_name(name), *estimate_cells(found), rhat, size))
     return rows
+
+
+def estimate_cells(found: Mapping[str, Any]) -> tuple[str, str, str]:
+    """One quantity's median, interval and unit."""
+    if found["median"] is None:
+        return "undefined", "", ""
+    return format_estimate(found["median"], found["low"], found["high"], found["units"])
 
 
 def detail_lines(summary: Mapping[str, Any]) -> list[str]:
@@ -166,16 +171,18 @@ def _from_draws(whole: xr.Dataset, *, quick: bool) -> dict[str, Any]:
         return dict(zip(keys, map(_number, measured.get(name, (np.nan, np.nan))), strict=True))
 
     fit = {
-        str(name).removeprefix(_FIT_PREFIX): _interval(draws.values)
+        str(name).removeprefix(_FIT_PREFIX): interval_of(draws.values)
         for name, draws in posterior.data_vars.items()
         if str(name).startswith(_FIT_PREFIX)
     }
-    doubts = _cautions(posterior, fit or {"the data": _interval(series["variance_reduction"])})
+    doubts = _cautions(posterior, fit or {"the data": interval_of(series["variance_reduction"])})
     return {
         "converged": converged,
         "warnings": [*cautions.unconverged(reasons, attrs, chains), *doubts],
         "quantities": {
-            name: _interval(draws) | described(name, ("rhat", "ess")) | {"units": found[name].units}
+            name: interval_of(draws)
+            | described(name, ("rhat", "ess"))
+            | {"units": found[name].units}
             for name, draws in series.items()
         },
         "slip": described(_SLIP, ("rhat_p95", "ess_p05")) if slip else None,
@@ -218,7 +225,7 @@ def _cautions(posterior: xr.Dataset, fits: Mapping[str, Any]) -> list[str]:
     return [*found, *cautions.poor_exchange(posterior.attrs)]
 
 
-def _interval(draws: Array) -> dict[str, Any]:
+def interval_of(draws: Array) -> dict[str, Any]:
     known = draws[np.isfinite(draws)]
     ends = np.quantile(known, [0.5, 0.025, 0.975]) if known.size else [np.nan] * 3
     return dict(zip(("median", "low", "high"), map(_number, ends), strict=True))

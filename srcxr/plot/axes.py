@@ -130,7 +130,7 @@ def ticks(limits: Limits, count: float) -> dict[float, str]:
     """At most about ``count`` round values within the limits, and how to write them."""
     low, high = sorted(limits)
     locator = MaxNLocator(max(int(count), 2), steps=[1, 2, 5, 10])
-    values = locator.tick_values(low, high)
+    values = np.asarray(locator.tick_values(low, high))
     slack = 1e-9 * (high - low)
     values = np.where(np.abs(values) < slack, 0.0, values)
     return {float(v): f"{v:.7g}" for v in values if low - slack <= v <= high + slack}

@@ -38,7 +38,7 @@ def marginals(
     truth: Truth = None,
     truth_label: str = "truth",
     other: xr.Dataset | None = None,
-    columns: int = 4,
+    columns: int | None = None,
     width: int = WIDTH,
 ) -> Any:
     """A histogram of each quantity, with its median and central 95 %.
@@ -54,9 +54,15 @@ def marginals(
     """
     series = _series(quantities, 20_000)
     second = {} if other is None else {s.name: s for s in _series(other, 20_000)}
+    columns = columns or max(width // 200, 1)
     margins = (16, 60 if any("[" in one.name for one in series) else 46, 16, 8)
     sheet, boxes = grid(
-        len(series), columns=columns, height=84, width=width, margins=margins, header=24
+        len(series),
+        columns=columns,
+        height=84,
+        width=width,
+        margins=margins,
+        header=24,
     )
     for one, box in zip(series, boxes, strict=True):
         match = second.get(one.name)
@@ -111,14 +117,14 @@ def corner(quantities: xr.Dataset, *, truth: Truth = None, width: int = WIDTH) -
     return sheet.overlay()
 
 
-def traces(quantities: xr.Dataset, *, columns: int = 3, width: int = WIDTH) -> Any:
+def traces(quantities: xr.Dataset, *, width: int = WIDTH) -> Any:
     """Each quantity against the step, one colour a chain, for up to 8 chains and 250 steps."""
     require_draws(quantities)
     quantities = quantities.assign_coords(step=quantities["step"]).isel(chain=slice(0, 8))
     span = limits_of(quantities["step"], pad=0)
     quantities = thin(quantities, 250 * quantities.sizes["chain"])
     series = _series(quantities, 2000)
-    sheet, boxes = grid(len(series), columns=columns, height=76, width=width)
+    sheet, boxes = grid(len(series), columns=max(width // 280, 1), height=76, width=width)
     for one, box in zip(series, boxes, strict=True):
         axes = Axes(sheet, box, span, limits_of(one.values))
         for chain, colour in zip(one.values, CHAIN_COLOURS, strict=False):

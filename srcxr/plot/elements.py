@@ -88,10 +88,10 @@ def _collection(element: Rings | Lines) -> Any:
     if isinstance(element, Rings):
         x, y, inner, outer, colour = (element.dimension_values(name) for name in _RING_COLUMNS)
         circle = Path.unit_circle()
-        codes = np.tile(circle.codes, 2)
-        hole = circle.vertices * [1, -1]  # A hole winds the other way.
+        rim, codes = np.asarray(circle.vertices), np.tile(np.asarray(circle.codes), 2)
+        hole = rim * [1, -1]  # A hole winds the other way.
         paths = [
-            Path(np.vstack([circle.vertices * r1, hole * r0]) + centre, codes)
+            Path(np.vstack([rim * r1, hole * r0]) + centre, codes)
             for centre, r0, r1 in zip(np.column_stack([x, y]), inner, outer, strict=True)
         ]
         return PathCollection(paths, facecolors=list(colour), linewidths=0)

@@ -11,11 +11,12 @@ from srcxr.analysis.display import axis_label, display_unit
 from srcxr.errors import InputError
 from srcxr.plot.axes import SMALL, Limits, colour_bar, limits_of, ticks
 from srcxr.plot.fault_plane import FaultPanels, Starts, Unrolled
-from srcxr.plot.sheet import Array
+from srcxr.plot.sheet import Array, Sheet
 from srcxr.plot.style import BLUE, INK, PAPER, SEQUENTIAL, WIDTH, colours
 from srcxr.schema.seismic import RUPTURE
 
 FOOTER = 62
+_WIDE = 640
 _FRONT = "#3a9ad9"
 _ARROW_SPACING = 30
 _SLIPPING = 0.05  # Of the peak slip. Rake and rupture time mean little below it.
@@ -72,7 +73,7 @@ def slip_map(
     RUPTURE.require(rupture, "rupture")
     if rupture.slip.dims != ("subfault",):
         raise InputError("slip_map takes one model. Use best_model, mean_model or draw_model.")
-    panels = FaultPanels.of(Unrolled.of(rupture), width=width, footer=FOOTER)
+    panels = FaultPanels.of(Unrolled.of(rupture), width=width, footer=footer_with_notes(width))
     slip = rupture.slip.values
     peak = float(np.nanmax(np.abs(slip))) or 1.0
     limits = limits or (0.0, peak)
@@ -82,9 +83,19 @@ def slip_map(
         notes.append(f"Blue lines: rupture time (s), every {every:g} s")
     _draw_rake(panels, slip / peak, rupture.rake.values, dark=slip > np.mean(limits))
     panels.stars(rupture.attrs.get("nucleation") if starts is None else starts)
-    for row, words in enumerate(notes):
-        panels.sheet.text(340, 46 - 18 * row, words, align="left", size=SMALL)
+    draw_notes(panels.sheet, notes)
     return panels.sheet.overlay()
+
+
+def footer_with_notes(width: float) -> float:
+    return FOOTER if width >= _WIDE else FOOTER + 40
+
+
+def draw_notes(sheet: Sheet, notes: list[str]) -> None:
+    """Up to two lines beside the colour bar, or above it on a narrow sheet."""
+    left, top = (340, 46) if sheet.width >= _WIDE else (50, 88)
+    for row, words in enumerate(notes):
+        sheet.text(left, top - 18 * row, words, align="left", size=SMALL)
 
 
 def draw_values(

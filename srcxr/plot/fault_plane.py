@@ -187,7 +187,7 @@ class FaultPanels:
                 octant = round(np.angle(np.exp(1j * strike).mean()) / (np.pi / 4))
                 for x, align, turn in ((left, "left", 4), (left + width, "right", 0)):
                     words = _COMPASS[(octant + turn) % 8]
-                    style = {"baseline": "bottom", "size": SMALL, "colour": GREY}
+                    style: dict[str, Any] = {"baseline": "bottom", "size": SMALL, "colour": GREY}
                     self.sheet.text(x, top, words, align=align, **style)
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from srcxr.analysis.display import display_name, format_estimate
-from srcxr.analysis.summary import COLUMNS, detail_lines, estimate_rows, verdict
+from srcxr.analysis.display import display_name
+from srcxr.analysis.summary import COLUMNS, detail_lines, estimate_cells, estimate_rows, verdict
 
 _HEADLINES = {
     "rupture": ("mw", "moment", "peak_slip", "variance_reduction"),
@@ -52,8 +52,7 @@ def cards(summary: Mapping[str, Any]) -> str:
     for name in _HEADLINES[summary["kind"]]:
         found = summary["quantities"].get(name)
         if found and found["median"] is not None:
-            ends = [found[key] for key in ("median", "low", "high")]
-            median, interval, unit = map(escape, format_estimate(*ends, found["units"]))
+            median, interval, unit = map(escape, estimate_cells(found))
             unit = re.sub(r"^1e(-?\d+)", r"&times; 10<sup>\1</sup>", unit)
             median, unit = (median + unit, "") if unit == "°" else (median, unit)
             interval = interval if interval == "fixed" else f"95 %: {interval}"

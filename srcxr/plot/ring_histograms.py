@@ -99,7 +99,8 @@ def draw_key(sheet: Sheet, hoops: xr.Dataset, colour: str, name: str, radius: fl
     edges = _edges(hoops)
     size, symbol = display_unit(hoops.bin_low.attrs["units"], edges)
     limits = (edges[0] / size, edges[-1] / size)
-    x, y = 50.0 + _KEY_RADIUS, FOOTER / 2 - 4
+    wide = sheet.width >= 560
+    x, y = (50.0 if wide else 4.0) + _KEY_RADIUS, FOOTER / 2 - 4
     largest = hoops.isel(subfault=[int(hoops.modal.values.argmax(axis=1).argmax())])
     _add_rings(sheet, np.array([x]), np.array([y]), largest, _KEY_RADIUS, colour)
     axis = Axes(sheet, (x, y, _KEY_RADIUS, 1), limits, (0, 1))
@@ -112,14 +113,12 @@ def draw_key(sheet: Sheet, hoops: xr.Dataset, colour: str, name: str, radius: fl
         sheet.text(x + _KEY_RADIUS + 16, y + reach, words, align="left", size=SMALL, colour=GREY)
     left = x + _KEY_RADIUS + 62
     sheet.text(left, y + 54, f"Radius: {axis_label(name, symbol)}", align="left")
-    meanings = {
-        BLACK: "most probable",
-        colour: f"plausible: above {FILL_THRESHOLD:.0%} of the peak count",
-    }
+    rule = f": above {100 * FILL_THRESHOLD:g} % of the peak count" if wide else ""
+    meanings = {BLACK: "most probable", colour: f"plausible{rule}"}
     for row, (paint, words) in enumerate(meanings.items()):
         level = y + 30 - 20 * row
         sheet.fill(left + np.array([0, 16, 16, 0]), level + np.array([-4, -4, 4, 4]), colour=paint)
-        sheet.text(left + 23, level, words.replace("%", " %"), align="left", size=SMALL)
+        sheet.text(left + 23, level, words, align="left", size=SMALL)
     if radius <= 26:
         _draw_sizes(sheet, left, y - 30, limits, radius, symbol)
 
@@ -130,7 +129,8 @@ def _draw_sizes(
     """Circles of round values, as large as they are on the fault."""
     turn = np.linspace(0, 2 * np.pi, 49)
     pitch = max(2 * radius + 8, 52)
-    marks = {value: words for value, words in ticks(limits, 5).items() if value > limits[0]}
+    room = min((sheet.width - left) / pitch, 5)
+    marks = {value: words for value, words in ticks(limits, room).items() if value > limits[0]}
     for place, (value, words) in enumerate(marks.items()):
         x, reach = left + pitch * (place + 0.4), radius * (value - limits[0]) / np.ptp(limits)
         sheet.line(x + reach * np.cos(turn), y + reach * np.sin(turn), colour=INK)

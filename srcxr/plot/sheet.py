@@ -121,7 +121,8 @@ class Sheet:
             self._tip_layer(),
         ]
         overlay = hv.Overlay([layer for layer in layers if layer is not None])
-        shared = {"xlim": (0, self.width), "ylim": (0, self.height), "xaxis": None, "yaxis": None}
+        shared: dict[str, Any] = {"xlim": (0, self.width), "ylim": (0, self.height)}
+        shared |= {"xaxis": None, "yaxis": None}
         shared |= {"show_frame": False, "show_legend": False, "show_title": False}
         screen = {"frame_width": self.width, "frame_height": self.height, "border": 0}
         tools = {"default_tools": _TOOLS, "active_tools": [], "toolbar": "right"}

@@ -114,7 +114,7 @@ def _paired(
 
 def _draw_trace(axes: Axes, time: Array, record: Array, fit: Array | None) -> None:
     if np.isnan(record).all():
-        axes.text(time.mean(), np.mean(axes.ylim), "left out", size=SMALL, colour=GREY)
+        axes.text(time.mean(), sum(axes.ylim) / 2, "left out", size=SMALL, colour=GREY)
         return
     axes.line(time, record, colour=INK, width=1.1)
     if fit is not None and np.isfinite(fit).all():

@@ -6,13 +6,13 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
-from srcxr.analysis.display import axis_label, display_name, display_unit, format_estimate
+from srcxr.analysis.display import axis_label, display_name, display_unit
 from srcxr.analysis.draws import DRAW_DIMS, thin
 from srcxr.analysis.fields import slip_rate, slipping_span
 from srcxr.analysis.hoops import hoop_edges
 from srcxr.compiled import Array
 from srcxr.plot.axes import Axes, limits_of
-from srcxr.plot.dashboard.parts import Canvas, View, Words, when_changed
+from srcxr.plot.dashboard.parts import Canvas, View, Words, estimate_words, when_changed
 from srcxr.plot.distributions import draw_histogram
 from srcxr.plot.fault_maps import FOOTER as BAR_FOOTER
 from srcxr.plot.fault_maps import draw_values
@@ -124,12 +124,11 @@ class FaultView(View):
         if self.timed:
             self._draw_slip_rates(sheet, (across + 84, 44, _SIDE - across - 96, 116))
         self.closeup.show(sheet.overlay())
-        median, interval, symbol = format_estimate(*np.quantile(draws, [0.5, 0.025, 0.975]), units)
         along, down = self.fault.centres[self.subfault]
         self.chosen.say(
             f"Subfault {self.subfault} of {self.fault.segment[self.subfault]}, {along:.3g} km "
-            f"along strike and {down:.3g} km down dip: {display_name(str(values.name))} {median} "
-            f"({interval}) {symbol}. Click a ring for another."
+            f"along strike and {down:.3g} km down dip: {display_name(str(values.name))} "
+            f"{estimate_words(values.isel(subfault=self.subfault))}. Click a ring for another."
         )
 
     def _draw_slip_rates(self, sheet: Sheet, box: Any) -> None:

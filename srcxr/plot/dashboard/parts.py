@@ -7,8 +7,10 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
+import xarray as xr
 
 from srcxr.analysis.ensemble import Ensemble
+from srcxr.analysis.summary import estimate_cells, interval_of
 from srcxr.plot.markup import STYLE
 
 
@@ -65,6 +67,12 @@ class Words:
     def show(self, markup: str) -> None:
         """Show HTML in which users' text has been escaped already."""
         self.pane.object = f'<div class="srcxr">{markup}</div>'
+
+
+def estimate_words(draws: xr.DataArray) -> str:
+    """The median and, in brackets, the central 95 %."""
+    median, interval, unit = estimate_cells(interval_of(draws.values) | {"units": draws.units})
+    return f"{median} ({interval}) {unit}".strip() if interval else median
 
 
 def when_changed(action: Callable[[], None], *widgets: Any) -> None:

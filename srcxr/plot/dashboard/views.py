@@ -9,7 +9,7 @@ import numpy as np
 import panel as pn
 import xarray as xr
 
-from srcxr.analysis.display import display_name, format_estimate
+from srcxr.analysis.display import display_name
 from srcxr.analysis.ensemble import Ensemble
 from srcxr.analysis.fields import ON_A_FAULT
 from srcxr.analysis.hoops import hoop_edges
@@ -18,7 +18,7 @@ from srcxr.analysis.quantities import quantities
 from srcxr.analysis.reductions import convergence
 from srcxr.geometry.fault import fault_of
 from srcxr.plot import markup
-from srcxr.plot.dashboard.parts import Canvas, View, Words, when_changed
+from srcxr.plot.dashboard.parts import Canvas, View, Words, estimate_words, when_changed
 from srcxr.plot.distributions import marginals
 from srcxr.plot.fault_maps import fault_map, slip_map
 from srcxr.plot.maps import draw_station_map
@@ -189,7 +189,7 @@ class CompareView(View):
             return
         names = [f"{n} run: {t}" for n, t in zip(("First", "Second"), self.titles, strict=True)]
         shared = [str(name) for name in pair[0].quantities if name in pair[1].quantities]
-        rows = [(display_name(n), *(_estimate(e.quantities[n]) for e in pair)) for n in shared]
+        rows = [(display_name(n), *(estimate_words(e.quantities[n]) for e in pair)) for n in shared]
         table = Words(name="comparison")
         table.show(markup.table(("median (95 %)", *names), rows))
         histograms = marginals(pair[0].quantities[shared], other=pair[1].quantities[shared])
@@ -204,14 +204,6 @@ class CompareView(View):
             rings = rph(one.field("slip"), fault=one.lazy_fields, edges=edges, width=_HALF)
             columns.append(pn.Column(Words(name, width=_HALF).pane, _pane(rings)))
         return [pn.Row(*columns)]
-
-
-def _estimate(draws: xr.DataArray) -> str:
-    ends = np.nanquantile(draws.values, [0.5, 0.025, 0.975])
-    if not np.isfinite(ends).all():
-        return "undefined"
-    median, interval, symbol = format_estimate(*ends, draws.attrs["units"])
-    return f"{median} ({interval}) {symbol}"
 
 
 def _pane(figure: Any) -> Any:

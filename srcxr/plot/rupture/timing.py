@@ -15,18 +15,18 @@ from srcxr.analysis.models import parameters_of
 from srcxr.errors import InputError
 from srcxr.geometry.fault import fault_of
 from srcxr.geometry.planar import planes_of
-from srcxr.plot.axes import SMALL, Axes, colour_bar, legend, limits_of
-from srcxr.plot.fault_maps import FOOTER
+from srcxr.plot.axes import Axes, colour_bar, legend, limits_of
+from srcxr.plot.fault_maps import FOOTER, draw_notes, footer_with_notes
 from srcxr.plot.fault_plane import Arrangement, FaultPanels, Unrolled
 from srcxr.plot.ring_histograms import FOOTER as KEY_FOOTER
 from srcxr.plot.ring_histograms import RATE_BLUE, draw_key, draw_rings, hoops_of
 from srcxr.plot.sheet import Array, Sheet
-from srcxr.plot.style import BLUE, GREY, PALE_BLUE, RED, WIDTH, colours
+from srcxr.plot.style import BLUE, PALE_BLUE, RED, WIDTH, colours
 
 _PALETTE = "Blues"
 
 
-def snapshots(fields: xr.Dataset, times: ArrayLike, *, columns: int = 2, width: int = WIDTH) -> Any:
+def snapshots(fields: xr.Dataset, times: ArrayLike, *, width: int = WIDTH) -> Any:
     """Slip rate at several times, on one scale.
 
     Parameters
@@ -37,6 +37,7 @@ def snapshots(fields: xr.Dataset, times: ArrayLike, *, columns: int = 2, width: 
         Seconds after the origin time.
     """
     rates = source.slip_rate(fields, np.atleast_1d(times))
+    columns = max(width // 400, 1)
     ringed = "chain" in rates.dims
     arrangement = Arrangement(Unrolled.of(fields), width / columns, tallest=300, compact=True)
     count = rates.sizes["time"]
@@ -90,7 +91,7 @@ def nucleation(posterior: xr.Dataset | xr.DataTree, *, width: int = WIDTH) -> An
         raise InputError("Only a kinematic rupture has nucleation points.")
     posterior, prior = sample(posterior, 20_000), posterior.attrs["prior"]
     fault = fault_of(posterior)
-    panels = FaultPanels.of(Unrolled.of(fault), width=width, footer=FOOTER)
+    panels = FaultPanels.of(Unrolled.of(fault), width=width, footer=footer_with_notes(width))
     kinds = ("nucleation_along_strike", "nucleation_down_dip")
     for name, axes in panels.axes.items():
         points = [parameters_of(posterior, kind).sel(segment=name).values.ravel() for kind in kinds]
@@ -103,8 +104,7 @@ def nucleation(posterior: xr.Dataset | xr.DataTree, *, width: int = WIDTH) -> An
     panels.stars({plane.name: (along, down)}, size=13)
     label = "density, relative to the segment's peak"
     colour_bar(panels.sheet, (50, 42, 250, 11), (0, 1), _PALETTE, label)
-    for row, words in enumerate(("Red box: the prior's range", "Star: the given hypocentre")):
-        panels.sheet.text(340, 46 - 18 * row, words, align="left", size=SMALL, colour=GREY)
+    draw_notes(panels.sheet, ["Red box: the prior's range", "Star: the given hypocentre"])
     return panels.sheet.overlay()
 
 
@@ -113,7 +113,7 @@ def _draw_density(axes: Axes, points: Array, ranges: Array) -> None:
     pixel = abs(axes.xlim[1] - axes.xlim[0]) / axes.box[2]
     ranges = ranges + np.where(np.ptp(ranges, axis=1) < pixel, 2 * pixel, 0)[:, None] * [-1, 1]
     shape = np.clip(np.ptp(ranges, axis=1) / (5 * pixel), 1, 50).astype(int)
-    counts, along, down = np.histogram2d(*points, bins=shape, range=ranges)
+    counts, along, down = np.histogram2d(points[0], points[1], bins=shape, range=ranges)
     # Scott's rule, so that a narrow posterior stays narrow.
     blur = points.std(axis=1) * points.shape[1] ** (-1 / 6) * shape / np.ptp(ranges, axis=1)
     density = gaussian_filter(counts, blur)
