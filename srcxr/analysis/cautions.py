@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 from srcxr.analysis.display import display_name, display_unit
 from srcxr.analysis.draws import input_of
 from srcxr.compiled import Array
-from srcxr.geometry.fault import segment_names
+from srcxr.geometry.fault import fault_of, segment_names
+from srcxr.geometry.planar import planes_of
 from srcxr.inversion.rupture.fields import FieldMap
 from srcxr.inversion.rupture.prior import CONTROLLED
 from srcxr.sampling.diagnostics import Thresholds
@@ -22,6 +23,7 @@ _EDGE_ZONE, _EDGE_SLIP = 0.05, 0.5
 _POOR_EXCHANGE = 0.05
 _POOR_FIT = 30.0
 _MOST_NAMED = 3
+_NUCLEATION_AXES = ("nucleation_along_strike", "nucleation_down_dip")
 
 _CARRY_ON = {
     "running": "It is still running.",
@@ -46,8 +48,15 @@ def pressed_bounds(posterior: xr.Dataset, mean_slip: Array | None = None) -> Ite
 
     The nodes of a rupture's control grid count together, each by the slip that it governs.
     """
-    if "lower" not in posterior.coords:
-        return
+    found = list(_pressed(posterior, mean_slip)) if "lower" in posterior.coords else []
+    if found:
+        yield (
+            f"Draws pile up at a bound, which then limits the result: {'; '.join(found)}. "
+            "Widen each such bound, unless you know it to be right."
+        )
+
+
+def _pressed(posterior: xr.Dataset, mean_slip: Array | None) -> Iterator[str]:
     values = posterior["value"].transpose(..., "parameter").values
     values = values.reshape(-1, values.shape[-1])
     for name, own in _bounded_groups(posterior).items():
@@ -66,8 +75,12 @@ def pressed_bounds(posterior: xr.Dataset, mean_slip: Array | None = None) -> Ite
             # With few draws, a flat posterior reaches the limit by chance.
             limit = max(_PRESSED, 0.1 + 1.5 / np.sqrt(len(draws)))
             share = np.average(near.mean(axis=0), weights=weights)
-            if share > limit and not (side == "lower" and _is_floor(kind, bounds)):
-                yield _pressed_words(name, side, bounds[0], units)
+            if share > limit and not _is_natural(posterior, own[0], side):
+                size, symbol = display_unit(units, bounds[0])
+                bound = f"{bounds[0] / size:.4g} {symbol}".strip()
+                setting = " (max_spline_points)" * (kind == "spline_count")
+                part = " in places" * (own.size > 1)
+                yield f"{display_name(name)}{part} at its {side} bound of {bound}{setting}"
 
 
 def slip_at_edges(mean: xr.Dataset, attrs: Mapping[str, Any]) -> Iterator[str]:
@@ -198,19 +211,14 @@ def _bounded_groups(posterior: xr.Dataset) -> dict[str, Array]:
     return groups
 
 
-def _is_floor(kind: str, lower: Array) -> bool:
-    """Whether nothing lies below this bound: one spline point, no slip, or the ground."""
-    at_zero = not lower.any() and ("slip" in kind or "depth" in kind or "down_dip" in kind)
-    return at_zero or kind == "spline_count"
-
-
-def _pressed_words(name: str, side: str, bound: float, units: str) -> str:
-    size, symbol = display_unit(units, bound)
-    cure = "Raise max_spline_points" if name.startswith("spline_count") else "Widen that bound"
-    return (
-        f"Draws of {display_name(name)} pile up at the {side} bound, "
-        f"{f'{bound / size:.4g} {symbol}'.strip()}. {cure}, unless you know it to be right."
-    )
+def _is_natural(posterior: xr.Dataset, place: int, side: str) -> bool:
+    """Whether nothing lies beyond: one spline point, no slip, the ground or the fault's edge."""
+    kind, segment, bound = (posterior[label].values[place] for label in ("kind", "segment", side))
+    if kind in _NUCLEATION_AXES:
+        plane = next(plane for plane in planes_of(fault_of(posterior)) if plane.name == segment)
+        return not 1.0 < bound < plane.size[_NUCLEATION_AXES.index(kind)] - 1.0
+    at_zero = bound == 0 and ("slip" in kind or "depth" in kind)
+    return side == "lower" and (at_zero or kind == "spline_count")
 
 
 def _beside_edge(position: Array, extent: Array, own: Array) -> Array:

@@ -62,7 +62,7 @@ def map_model(posterior: Run) -> xr.Dataset:
 def mean_model(posterior: Run) -> xr.Dataset:
     """The posterior's mean slip, with the means of the other fields weighted by each draw's slip.
 
-    It is smoother than any draw, has a lower peak, and need not fit the data as well.
+    It is smoother than the draws, has a lower peak than most, and need not fit the data as well.
     """
     posterior = posterior_of(posterior)
     require_draws(posterior)

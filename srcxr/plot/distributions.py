@@ -129,7 +129,9 @@ def traces(quantities: xr.Dataset, *, width: int = WIDTH) -> Any:
         axes = Axes(sheet, box, span, limits_of(one.values))
         for chain, colour in zip(one.values, CHAIN_COLOURS, strict=False):
             axes.line(quantities.step.values, chain, colour=colour, width=0.8, alpha=0.75)
-        axes.frame(title=one.label, xlabel="step")
+        axes.frame(xlabel="step")
+        title = fitted(one.label, box[2] + 30)
+        sheet.text(box[0] - 40, box[1] + box[3] + 7, title, align="left", baseline="bottom")
     return sheet.overlay()
 
 

@@ -151,10 +151,12 @@ class FaultPanels:
 
     def subfault_at(self, x: float, y: float) -> int | None:
         """The subfault under a point of the sheet, if any."""
-        centre_x, centre_y = self.pixels(self.fault.centres)
-        nearest = int(np.argmin(np.hypot(centre_x - x, centre_y - y)))
-        left, bottom, width, height = self.axes[self.fault.segment[nearest]].box
-        return nearest if left <= x <= left + width and bottom <= y <= bottom + height else None
+        corner_x, corner_y = self.pixels(self.fault.outlines)
+        rays = (corner_x - x) + 1j * (corner_y - y)
+        # Seen from inside a convex outline, every edge turns the same way.
+        turns = (rays.conj() * np.roll(rays, -1, axis=1)).imag
+        inside = np.flatnonzero((turns >= 0).all(axis=1) | (turns <= 0).all(axis=1))
+        return int(inside[0]) if inside.size else None
 
     def paint(self, colours: Array) -> None:
         self.sheet.fill(*self.pixels(self.fault.outlines), colour=colours)

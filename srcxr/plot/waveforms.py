@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from srcxr.analysis.display import axis_label
 from srcxr.errors import InputError
 from srcxr.plot.axes import SMALL, Axes, fitted, legend, limits_of
 from srcxr.plot.sheet import Array, Sheet
@@ -47,13 +48,14 @@ def waveform_fits(
         reach = max(peak, 0.0 if fits is None else _peak(fits[1])) or 1.0
         middle = bottom + pitch / 2
         sheet.text(left + 2, middle + 7, fitted(str(station), _NAME_ROOM - 16), align="left")
-        scale = _amplitude(peak, records.attrs.get("units", ""))
+        size, symbol = _prefixed(peak, records.attrs.get("units", ""))
+        scale = f"{peak / size:.3g} {symbol}" if peak else ""
         sheet.text(left + 2, middle - 8, scale, align="left", size=SMALL - 1, colour=GREY)
         for place, component in enumerate(components):
             box = (
                 left + _NAME_ROOM + place * cell,
                 bottom,
-                cell - (14 if blocks == 2 else 26),
+                cell - (18 if blocks == 2 else 26),
                 pitch,
             )
             axes = Axes(sheet, box, limits_of(time, pad=0), (-reach, reach))
@@ -78,6 +80,8 @@ def station_fit(
     records, spread = _paired(observed.sel(station=[station]), predicted)
     time, count = records.time.values, records.sizes["component"]
     sheet = Sheet(width, 128 * count + 66)
+    size, symbol = _prefixed(_peak(records.values), records.attrs.get("units", ""))
+    records, spread = records / size, None if spread is None else spread / size
     ylim = limits_of(records.values, *([] if spread is None else [spread]))
     for place, component in enumerate(records.component.values):
         box = (70, 44 + 128 * (count - 1 - place), width - 84, 116)
@@ -85,7 +89,7 @@ def station_fit(
         fits = None if spread is None else spread[:, 0, place]
         _draw_trace(axes, time, records.values[0, place], fits)
         last = place == count - 1
-        label = f"{component} ({records.attrs.get('units', '')})"
+        label = axis_label(component, symbol)
         axes.frame(xlabel="time (s)" if last else "", ylabel=label, xticks=last)
     sheet.text(2, sheet.height - 12, fitted(station, 100), align="left")
     legend(sheet, 110, sheet.height - 12, _entries(predicted))
@@ -135,9 +139,10 @@ def _peak(values: Array) -> float:
     return float(np.abs(values).max(initial=0.0, where=np.isfinite(values)))
 
 
-def _amplitude(peak: float, units: str) -> str:
+def _prefixed(peak: float, units: str) -> tuple[float, str]:
+    """The size and symbol of the unit in which this amplitude reads best."""
     if units.startswith("m"):
         for size, prefix in ((1, ""), (1e-2, "c"), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n")):
             if peak >= size:
-                return f"{peak / size:.3g} {prefix}{units}"
-    return f"{peak:.2g}" if peak else ""
+                return size, prefix + units
+    return 1.0, "" if units == "1" else units

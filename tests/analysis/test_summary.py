@@ -69,6 +69,9 @@ def test_a_long_run_is_thinned_and_says_so(mixed, monkeypatch):
     assert "from 400 draws" in format_summary(summarize(mixed))
     tested = mixed.assign_attrs(status="converged", sampler={"test_stride": 2})
     assert summarize(tested)["draws_used"] == 600
+    monkeypatch.setattr("srcxr.analysis.summary._QUICK_DRAWS", 100)
+    quick = summarize(tested, quick=True)
+    assert quick["draws_used"] == 100 and quick["converged"]
 
 
 @pytest.mark.parametrize(
@@ -89,7 +92,7 @@ def test_draws_against_a_bound(mixed, fraction, pressed):
     posterior.value.values[..., own] = low + (high - low) * shares
     found = list(cautions.pressed_bounds(posterior))
     assert len(found) == pressed
-    assert all("rupture velocity on Main pile up at the upper bound" in words for words in found)
+    assert all("velocity on Main in places at its upper bound" in words for words in found)
 
 
 def test_a_node_at_a_bound_counts_only_where_there_is_slip(mixed):

@@ -101,6 +101,13 @@ def test_unrolled_triangles_keep_their_area():
     assert areas.sum() == pytest.approx(float(fault.area.sum()) / 1e6, rel=0.05)
 
 
+def test_a_click_near_a_corner_finds_its_own_triangle():
+    panels = FaultPanels.of(Unrolled.of(mesh()), width=WIDTH, footer=0)
+    x, y = (corners @ [0.9, 0.05, 0.05] for corners in panels.pixels(panels.fault.outlines))
+    assert list(map(panels.subfault_at, x, y)) == list(range(30))
+    assert panels.subfault_at(1, 1) is None
+
+
 def test_fits_are_paired_by_label():
     data = small_run()[1]["data"]
     shuffled = data.waveform.isel(station=[2, 0, 3, 1], component=[2, 1, 0])

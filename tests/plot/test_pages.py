@@ -5,13 +5,17 @@ from panel.pane import PaneBase
 
 from srcxr.analysis.models import best_model
 from srcxr.errors import InputError, RunError, SrcxrWarning
+from srcxr.geodesy.halfspace import halfspace_greens
+from srcxr.geometry.fault import fault_of
 from srcxr.inversion.cmt import invert_cmt
 from srcxr.inversion.surface.invert import invert_surface
 from srcxr.plot.dashboard.app import Dashboard, Followed, dashboard, make_server
 from srcxr.plot.page import Figure
 from srcxr.plot.report import write_report
 from srcxr.plot.sheet import Sheet
+from srcxr.sampling.store import write_posterior
 from tests.analysis.runs import STATIONS, small_run, store_run
+from tests.geodesy.judges import scattered_sites
 from tests.inversion.cmt.events import CENTROID, HYPOCENTRE, MODEL, noisy_event
 from tests.inversion.surface.test_invert import curved, observe
 from tests.plot.browser import chromium, click_sheet, serving, watched_page
@@ -78,6 +82,15 @@ def test_the_dashboard_follows_a_run_and_keeps_its_choices(tmp_path):
     page.look()
     assert "36 draws" in page.header.pane.object and page.tabs.visible
     assert "rise time" in view.chosen.pane.object != before
+
+
+def test_a_rupture_from_offsets_alone_shows_their_fit_and_no_timing(tmp_path):
+    posterior, offsets = small_run()[0].isel(step=slice(5)), scattered_sites(6, 2e4)
+    groups = {"offsets": offsets, "offset_greens": halfspace_greens(fault_of(posterior), offsets)}
+    write_posterior(tmp_path / "posterior.zarr", posterior, groups)
+    text = write_report(tmp_path).read_text(encoding="utf-8")
+    assert "<h3>Fit to gnss" in text and "Offsets cannot see timing" in text
+    assert "Moment rate" not in text and "rupture time (s)" not in text
 
 
 def store_cmt(store):

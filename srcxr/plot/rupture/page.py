@@ -56,7 +56,7 @@ def figures(ensemble: Ensemble) -> list[Figure]:
             "mean-model",
             "The mean model",
             "What the draws have in common. Averaging smooths, so its peak is lower than that of "
-            "any draw.",
+            "a typical draw.",
             lambda: static_unless_timed(mean_of_fields(ensemble.timed)),
         ),
     ]

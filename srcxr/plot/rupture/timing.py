@@ -118,5 +118,6 @@ def _draw_density(axes: Axes, points: Array, ranges: Array) -> None:
     blur = points.std(axis=1) * points.shape[1] ** (-1 / 6) * shape / np.ptp(ranges, axis=1)
     density = gaussian_filter(counts, blur)
     i, j = np.nonzero(density > 0.01 * density.max())
-    x, y = along[i[:, None] + [0, 1, 1, 0]], down[j[:, None] + [0, 0, 1, 1]]
+    x = np.take(along, np.add.outer(i, [0, 1, 1, 0]))
+    y = np.take(down, np.add.outer(j, [0, 0, 1, 1]))
     axes.fill(x, y, colour=colours(density[i, j], (0, density.max()), _PALETTE))
