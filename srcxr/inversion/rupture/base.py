@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from srcxr.compiled import Array
-from srcxr.covariance.scale import estimate_variance_scale
+from srcxr.covariance.scale import estimate_variance_scale, least_variance_scale
 from srcxr.inversion.rupture.fields import FieldMap
 from srcxr.inversion.rupture.likelihood import Likelihood
 from srcxr.inversion.rupture.prior import CONTROLLED
+from srcxr.inversion.rupture.waveform_term import WaveformTerm
 from srcxr.sampling.kernel import Arrays, Generators
 
 COOLED_AT = 0.4
@@ -78,7 +79,9 @@ class RuptureKernel:
         residuals = self.likelihood.residuals(self.field_map.stacked(models))
         for row in np.flatnonzero(np.isnan(self.given_scales)).tolist():
             term, residual = self.likelihood.terms[row], residuals[row]
-            scale[row] = estimate_variance_scale(term.data - residual, residual, term.units, rng)
+            fitted, units = term.data - residual, term.units
+            least = least_variance_scale(fitted, units) if term.name == WaveformTerm.name else 1.0
+            scale[row] = estimate_variance_scale(fitted, residual, units, rng, least=least)
         return scale
 
     def monitor(self, value: Array) -> Arrays:
