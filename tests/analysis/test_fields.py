@@ -3,6 +3,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 
 from srcxr.analysis.fields import moment, moment_rate, rupture_fields, slip_rate, slip_weighted_mean
 from srcxr.analysis.handover import to_arviz
@@ -14,7 +15,7 @@ from srcxr.analysis.predictions import (
     station_variance_reduction,
 )
 from srcxr.analysis.quantities import quantities
-from srcxr.analysis.reductions import convergence
+from srcxr.analysis.reductions import convergence, histogram, quantiles
 from srcxr.errors import InputError
 from srcxr.inversion.rupture.fields import FieldMap
 from srcxr.inversion.rupture.predict import predict_waveforms
@@ -62,6 +63,24 @@ def test_fields_are_each_draws_own_however_chunked(posterior, fields):
     own = FieldMap.of(posterior).fields(posterior.value.values[2, 11:12])
     for name, values in own.items():
         np.testing.assert_allclose(fields[name][2, 11], values[0], rtol=1e-12)
+
+
+def test_reductions_hold_few_blocks_at_a_time(monkeypatch):
+    posterior = small_run()[0].chunk(chain=1, step=2)
+    monkeypatch.setattr("srcxr.analysis.fields._BLOCK_VALUES", 2 * posterior.sizes["parameter"])
+    slip, held = rupture_fields(posterior).slip, []
+
+    def count(key, result, graph, state, worker):
+        held.append(
+            sum(np.shape(x) == (1, 2, 60) for x in state["cache"].values() if hasattr(x, "shape"))
+        )
+
+    with Callback(posttask=count):
+        dask.compute(
+            histogram(slip, [0, 1, 2]), quantiles(slip), scheduler="threads", num_workers=2
+        )
+    assert slip.data.npartitions == 300
+    assert 0 < max(held) < 20
 
 
 def test_rates_integrate_to_slip_and_moment(fields):
