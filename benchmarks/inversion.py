@@ -30,25 +30,28 @@ def edited(text, arguments):
         text = re.sub(r"(?m)^variance_scale = .*\n", "", text)
         scale = f"\nvariance_scale = {arguments.variance_scale}"
         text = re.sub(r"(?m)^\[covariance\].*", lambda match: match[0] + scale, text)
+    if arguments.steps:
+        text = text.replace("[sampler]", f"[sampler]\nsteps = {arguments.steps}", 1)
     if arguments.default_bounds:
         text = re.sub(r"(?m)^\[(segments\.)?bounds\].*\n(?:[^\[\n].*\n)*", "", text)
     return text
 
 
 def watched(command):
-    """Run a command, and give its wall seconds and its processes' peak memory in bytes."""
-    start, peak = time.perf_counter(), 0
+    """Run a command, and give its wall seconds, its CPU-seconds and its peak memory in bytes."""
+    start, peak, cpu = time.perf_counter(), 0, {}
     process = psutil.Popen(command, stdout=sys.stderr)
     while process.poll() is None:
         try:
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
+            cpu |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
         except psutil.Error:
             pass  # One of them has just ended.
         time.sleep(0.25)
     if process.returncode:
         sys.exit(process.returncode)
-    return time.perf_counter() - start, peak
+    return time.perf_counter() - start, sum(cpu.values()), peak
 
 
 def hypocentre_shift(posterior):
@@ -64,11 +67,12 @@ def measure(folder, arguments):
     study = write_example(arguments.example, folder, source=arguments.folder)
     study.write_text(edited(study.read_text("utf-8"), arguments), "utf-8")
     options = ["--seed", str(arguments.seed), "--time-limit", str(arguments.time_limit)]
-    seconds, memory = watched([*COMMAND, "run", str(study), *options])
+    seconds, cpu_seconds, memory = watched([*COMMAND, "run", str(study), *options])
     summary = json.loads(subprocess.check_output([*COMMAND, "summary", folder / "run", "--json"]))
     posterior, quantities = sx.open_run(folder / "run").to_dataset(), summary["quantities"]
     return {
         "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
         "peak_memory_gib": memory / 2**30,
         "converged": summary["converged"],
         "steps": posterior.sizes["step"],
@@ -79,6 +83,11 @@ def measure(folder, arguments):
         "variance_scale": posterior.attrs["variance_scale"]["waveforms"]["value"],
         "hypocentre_shift_km": hypocentre_shift(posterior),
         **{name: quantity["median"] for name, quantity in quantities.items()},
+        **{
+            f"{n}_{end}": quantities[n][end]
+            for n in ("moment", "peak_slip")
+            for end in ("low", "high")
+        },
     }
 
 
@@ -87,6 +96,7 @@ if __name__ == "__main__":
     parser.add_argument("example", nargs="?", default="kumamoto2016")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--time-limit", type=float, default=1800)
+    parser.add_argument("--steps", type=int, help="stop here instead of at convergence")
     parser.add_argument("--magnitude", type=float)
     parser.add_argument("--variance-scale", type=float)
     parser.add_argument("--default-bounds", action="store_true", help="drop the authors' bounds")

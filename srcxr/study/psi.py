@@ -33,6 +33,7 @@ def import_psi(
     about: str = "Imported from a PSI project.",
     magnitude: float | None = None,
     names: Sequence[str] = (),
+    covariance: Mapping[str, Any] | None = None,
 ) -> None:
     """Write the project at ``source`` into ``folder`` as a study with its data in tables."""
     project = read_psi(source)
@@ -49,6 +50,7 @@ def import_psi(
             "method": project.covariance_method,
             "width_s": project.widths or None,
             "duration_s": (project.covariance_method == "sacf" and project.durations) or None,
+            **(covariance or {}),
         },
     }
     study = build_study(tables, folder / "study.toml", source=f"The study made from {source}")
@@ -108,8 +110,10 @@ def build_siv_inv1(folder: Path, source: Path) -> None:
         title="Source Inversion Validation, Inv1",
         magnitude=6.6,
         names=("main",),
+        covariance={"variance_scale": 1.0, "whole_samples": True},
         about=(
             "Noise-free synthetic records of a dynamic rupture (Mai et al. 2016, Seismol. Res. "
-            f"Lett. 87, 690-708). The true moment is 1.06e19 N m. {_CREDIT}"
+            f"Lett. 87, 690-708). The true moment is 1.06e19 N m. {_CREDIT}\n\nThe medium is known "
+            "exactly here, so [covariance] is the paper's as it stands, and the fits compare."
         ),
     )
