@@ -47,14 +47,14 @@ def used_traces(waveforms: xr.Dataset) -> Array:
 
 def data_vector(data: xr.Dataset) -> Array:
     """The observations (n,) of waveforms or offsets."""
-    if _holds_offsets(data):
+    if holds_offsets(data):
         return np.asarray(data.offset, dtype=float)
     return traces_of(data)[used_traces(data)].ravel()
 
 
 def per_datum(data: xr.Dataset, values: xr.DataArray) -> Array:
     """Spread values over the data vector: (..., n), with any further dimensions first."""
-    if _holds_offsets(data):
+    if holds_offsets(data):
         return values.broadcast_like(data.offset).transpose(..., "point").values
     grid = data.waveform.reset_coords(drop=True)
     labels = {dim: grid[dim].values for dim in ("station", "component") if dim in values.indexes}
@@ -73,7 +73,7 @@ def as_waveforms(vector: Array, like: xr.Dataset) -> Array:
 
 def datum_labels(data: xr.Dataset) -> dict[str, xr.Variable]:
     """The coordinates that name each entry of the data vector."""
-    if _holds_offsets(data):
+    if holds_offsets(data):
         return COVARIANCE.labels(datum_point=[str(name) for name in data.point.values])
     dims = ("station", "component", "time")
     return COVARIANCE.labels(**{f"datum_{dim}": per_datum(data, data[dim]) for dim in dims})
@@ -120,7 +120,9 @@ def add_covariances(*covariances: xr.Dataset) -> xr.Dataset:
         blocks += own_blocks
         factors.append(factor)
     method = "+".join(term.attrs["method"] for term in covariances)
-    return _pack(labels, blocks, np.hstack(factors), method, first.attrs["data_units"])
+    total = _pack(labels, blocks, np.hstack(factors), method, first.attrs["data_units"])
+    notes = {key: value for term in covariances[::-1] for key, value in term.attrs.items()}
+    return total.assign_attrs(notes | total.attrs)
 
 
 def blocks_of(covariance: xr.Dataset) -> list[Block]:
@@ -143,7 +145,7 @@ def blocks_of(covariance: xr.Dataset) -> list[Block]:
 
 def dense_covariance(covariance: xr.Dataset) -> Array:
     """The whole matrix (n, n), for looking at small problems."""
-    factor = _factor_of(covariance)
+    factor = factor_of(covariance)
     dense = factor @ factor.T
     for indices, matrix in blocks_of(covariance):
         dense[np.ix_(indices, indices)] += matrix
@@ -176,18 +178,18 @@ def restrict(
         kept = kept[np.argsort(target[indices[kept]])]
         if len(kept):
             blocks.append((target[indices[kept]], matrix[np.ix_(kept, kept)]))
-    return blocks, _factor_of(covariance)[source]
+    return blocks, factor_of(covariance)[source]
 
 
 def data_units(data: xr.Dataset) -> str:
-    return str(data["offset" if _holds_offsets(data) else "waveform"].attrs.get("units", "m"))
+    return str(data["offset" if holds_offsets(data) else "waveform"].attrs.get("units", "m"))
 
 
-def _holds_offsets(data: xr.Dataset) -> bool:
+def holds_offsets(data: xr.Dataset) -> bool:
     return isinstance(data, xr.Dataset) and "offset" in data.data_vars
 
 
-def _factor_of(covariance: xr.Dataset) -> Array:
+def factor_of(covariance: xr.Dataset) -> Array:
     if "factor" in covariance:
         return covariance.factor.transpose("datum", "mode").values
     return np.zeros((covariance.sizes["datum"], 0))

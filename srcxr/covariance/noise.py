@@ -11,9 +11,13 @@ def noise_matrix(noise: Array, size: int) -> Array:
 
     Correlations are divided by the whole length at every lag, so no eigenvalue is negative.
     """
-    count, length = noise.shape
+    length = noise.shape[1]
     padded = fft.next_fast_len(length + size, real=True)
     spectra = fft.rfft(noise - noise.mean(axis=1, keepdims=True), padded)
-    correlation = fft.irfft(spectra[:, None] * spectra.conj(), padded) / length
-    lag = np.arange(size)[:, None] - np.arange(size)
+    return stationary_matrix(fft.irfft(spectra[:, None] * spectra.conj(), padded) / length, size)
+
+
+def stationary_matrix(correlation: Array, size: int) -> Array:
+    """The matrix of correlations (component, component, lag), whose negative lags come last."""
+    count, lag = len(correlation), np.arange(size)[:, None] - np.arange(size)
     return correlation[:, :, lag].transpose(0, 2, 1, 3).reshape(count * size, count * size)

@@ -9,6 +9,7 @@ from scipy.linalg import toeplitz
 from scipy.signal.windows import tukey
 
 from srcxr.compiled import Array
+from srcxr.covariance.noise import stationary_matrix
 
 _TAPER_FRACTION = 0.666
 
@@ -18,6 +19,28 @@ def acf(trace: Array, width: float, *, whole_samples: bool = False) -> Array:
 
     Beyond its ends the trace holds its end values.
     """
+    scatter = _shift_moments(trace, width, whole_samples)[1]
+    return scatter.T @ scatter
+
+
+def axcf(traces: Array, width: float, cross_width: float, *, whole_samples: bool = False) -> Array:
+    """The ACF of each trace, with the terms between them: equation 1.10 of Hallo (2018).
+
+    The traces share one shift, and each pair has another over ``cross_width``. The equation gives
+    that one to the second trace, so both orders are averaged. Some eigenvalues may be negative.
+    """
+    smoothed = [_shift_moments(trace, cross_width, False)[0] for trace in traces]
+    sharp, smooth = (
+        np.hstack([_shift_moments(trace, width, whole_samples)[1] for trace in each])
+        for each in (traces, smoothed)
+    )
+    owner = np.repeat(np.arange(len(traces)), traces.shape[1])
+    cross = sharp.T @ smooth
+    return np.where(owner[:, None] == owner, sharp.T @ sharp, (cross + cross.T) / 2)
+
+
+def _shift_moments(trace: Array, width: float, whole_samples: bool) -> tuple[Array, Array]:
+    """The mean of the shifted trace, and rows S whose product S.T @ S is its covariance."""
     if whole_samples:
         count = round(width)
         shifts = np.arange(count) - (count - 1) // 2
@@ -26,8 +49,8 @@ def acf(trace: Array, width: float, *, whole_samples: bool = False) -> Array:
     else:
         nodes, weights = np.polynomial.legendre.leggauss(int(2 * width) + 16)
         copies, weights = shifted_copies(trace, nodes * width / 2), weights / 2
-    scatter = (copies - weights @ copies) * np.sqrt(weights)[:, None]
-    return scatter.T @ scatter
+    mean = weights @ copies
+    return mean, (copies - mean) * np.sqrt(weights)[:, None]
 
 
 def shifted_copies(trace: Array, shifts: Array) -> Array:
@@ -53,16 +76,33 @@ def sacf(
     is negative. ``duration`` is in samples.
     """
     size = len(trace)
+    padded, share = _lost_share(size, width, whole_samples)
+    by_lag = fft.irfft(np.abs(fft.rfft(trace, padded)) ** 2 * share, padded)[:size] / duration
+    if taper:
+        by_lag *= tukey(2 * size - 1, _TAPER_FRACTION)[size - 1 :] ** 3
+    return toeplitz(by_lag)
+
+
+def saxcf(
+    traces: Array, width: float, cross_width: float, duration: float, *, whole_samples: bool = False
+) -> Array:
+    """The average of `axcf` over ``duration`` samples. No eigenvalue is negative."""
+    count, size = traces.shape
+    padded, share = _lost_share(size + int(cross_width), width, whole_samples)
+    coherence = np.sinc(fft.rfftfreq(padded) * cross_width)
+    spectra = fft.rfft(traces, padded)
+    cross = spectra[:, None] * spectra.conj() * np.where(np.eye(count)[..., None], 1.0, coherence)
+    return stationary_matrix(fft.irfft(cross * share, padded) / duration, size)
+
+
+def _lost_share(size: int, width: float, whole_samples: bool) -> tuple[int, Array]:
+    """A transform's length, and the share of each frequency's power that the shift makes random."""
     padded = fft.next_fast_len(8 * (size + int(width)), real=True)
     frequency = fft.rfftfreq(padded)
     smoothing = np.sinc(frequency * width)
     if whole_samples:
         smoothing /= np.sinc(frequency)
-    power = np.abs(fft.rfft(trace, padded)) ** 2
-    by_lag = fft.irfft(power * (1 - smoothing**2), padded)[:size] / duration
-    if taper:
-        by_lag *= tukey(2 * size - 1, _TAPER_FRACTION)[size - 1 :] ** 3
-    return toeplitz(by_lag)
+    return padded, 1 - smoothing**2
 
 
 def signal_duration(traces: Array) -> float:

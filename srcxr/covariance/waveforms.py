@@ -1,6 +1,6 @@
 """The covariance of waveforms: the papers' rules, and the table of methods."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +9,17 @@ import xarray as xr
 from srcxr.compiled import Array
 from srcxr.covariance.dataset import covariance_from_blocks, traces_of, used_traces
 from srcxr.covariance.noise import noise_matrix
-from srcxr.covariance.shifts import acf, sacf, signal_duration
+from srcxr.covariance.repair import repaired, report_repairs
+from srcxr.covariance.shifts import acf, axcf, sacf, saxcf, signal_duration
 from srcxr.errors import InputError, require_choice
 from srcxr.schema.seismic import FAULT
 
 ByStation = float | Mapping[str, float] | xr.DataArray | None
 
 MAX_SAMPLES = 4096
+#: The methods that need a source, and so belong to `ModelErrors`.
+SOURCE_METHODS = ("monte-carlo", "layers", "geometry", "yagi", "measured", "assumed")
+_SHIFT_METHODS = {"acf", "sacf", "axcf", "saxcf"}
 _SIGMA_SHARE = 0.1
 _NOISE_WATER_LEVEL = 0.01
 _FEWEST_NOISE_SAMPLES = 16
@@ -48,6 +52,11 @@ class Station:
     water_level: float
     whole_samples: bool
     taper: bool
+    cross_share: float
+    repairs: dict[str, float]
+
+    def known_duration(self) -> float:
+        return signal_duration(self.traces) if np.isnan(self.duration) else self.duration
 
     def known_width(self) -> float:
         if np.isnan(self.width):
@@ -70,14 +79,28 @@ def _acf(station: Station) -> list[Array]:
 
 
 def _sacf(station: Station) -> list[Array]:
-    width, duration = station.known_width(), station.duration
-    if np.isnan(duration):
-        duration = signal_duration(station.traces)
+    width, duration = station.known_width(), station.known_duration()
     matrices = [
         sacf(trace, width, duration, whole_samples=station.whole_samples, taper=station.taper)
         for trace in station.traces
     ]
     return _with_water_level(matrices, station.water_level)
+
+
+def _axcf(station: Station) -> list[Array]:
+    width, whole = station.known_width(), station.whole_samples
+    matrix = axcf(station.traces, width, station.cross_share * width, whole_samples=whole)
+    matrix, station.repairs[station.name] = repaired(
+        matrix, f"The AXCF of station {station.name}", "Lower cross_share, or use saxcf or acf."
+    )
+    return _with_water_level([matrix], station.water_level)
+
+
+def _saxcf(station: Station) -> list[Array]:
+    width, duration, whole = station.known_width(), station.known_duration(), station.whole_samples
+    cross_width = station.cross_share * width
+    matrix = saxcf(station.traces, width, cross_width, duration, whole_samples=whole)
+    return _with_water_level([matrix], station.water_level)
 
 
 def _diagonal(station: Station) -> list[Array]:
@@ -101,6 +124,8 @@ def _noise(station: Station) -> list[Array]:
 METHODS: dict[str, Callable[[Station], list[Array]]] = {
     "acf": _acf,
     "sacf": _sacf,
+    "axcf": _axcf,
+    "saxcf": _saxcf,
     "diagonal": _diagonal,
     "noise": _noise,
 }
@@ -115,6 +140,7 @@ def waveform_covariance(
     width: ByStation = None,
     water_level: float | None = None,
     duration: ByStation = None,
+    cross_share: float = 0.5,
     sigma: ByStation = None,
     noise: xr.Dataset | None = None,
     whole_samples: bool = False,
@@ -130,7 +156,8 @@ def waveform_covariance(
     Parameters
     ----------
     method
-        ``"acf"``, ``"sacf"``, ``"diagonal"`` or ``"noise"``, or a sum such as ``"sacf+noise"``.
+        ``"acf"``, ``"sacf"``, ``"axcf"``, ``"saxcf"``, ``"diagonal"`` or ``"noise"``, or a sum
+        such as ``"sacf+noise"``.
     fault, source
         A fault, or (north, east[, depth]) in m. Distances are horizontal.
     width
@@ -141,6 +168,8 @@ def waveform_covariance(
     duration
         The SACF's signal duration in s. By default the time in which the central 90 % of the
         station's energy arrives, which grows as the band narrows.
+    cross_share
+        For the AXCF and SAXCF, the width of the shift between two components over ``width``.
     sigma
         The diagonal's standard deviation in the data's units; by default a tenth of the
         station's peak.
@@ -152,10 +181,12 @@ def waveform_covariance(
         does. The tapered SACF is not always positive definite.
     """
     rule = POINT_RULE if fault is None else RUPTURE_RULE
-    methods = _method_names(rule.method if method is None else method)
+    methods = _record_methods(rule.method if method is None else method)
     level = rule.water_level if water_level is None else water_level
     if not 0 <= level < np.inf:
         raise InputError(f"water_level is {level}; give a share of 0 or more, such as 0.1.")
+    if not 0 <= cross_share <= 4:
+        raise InputError(f"cross_share is {cross_share}; give a share of the width from 0 to 4.")
     used, traces, dt = used_traces(waveforms), traces_of(waveforms), _interval(waveforms)
 
     widths = _by_station("width", width, waveforms)
@@ -173,6 +204,7 @@ def waveform_covariance(
     quiet = _noise_traces(waveforms, noise) if "noise" in methods else traces[..., :0]
 
     blocks, start = [], 0
+    repairs: dict[str, float] = {}
     for i in np.flatnonzero(used.any(axis=1)):
         station = Station(
             name=str(waveforms.station.values[i]),
@@ -184,19 +216,21 @@ def waveform_covariance(
             water_level=level,
             whole_samples=whole_samples,
             taper=taper,
+            cross_share=cross_share,
+            repairs=repairs,
         )
         blocks += _station_blocks(station, methods, start)
         start += station.traces.size
     covariance = covariance_from_blocks(waveforms, blocks, method="+".join(methods))
-    if {"acf", "sacf"} & set(methods):
+    if _SHIFT_METHODS & set(methods):
         known = zip(waveforms.station.values, widths * dt, used, strict=True)
         covariance.attrs["width"] = {str(name): float(w) for name, w, live in known if live.any()}
         covariance.attrs["water_level"] = float(level)
-    return covariance
+    return report_repairs(covariance, repairs)
 
 
 def _station_blocks(station: Station, methods: list[str], start: int) -> list[tuple[Array, Array]]:
-    needs_signal = {"acf", "sacf"} & set(methods) or (
+    needs_signal = _SHIFT_METHODS & set(methods) or (
         methods == ["diagonal"] and np.isnan(station.sigma)
     )
     if needs_signal and not station.traces.any():
@@ -213,14 +247,23 @@ def _station_blocks(station: Station, methods: list[str], start: int) -> list[tu
     return blocks
 
 
-def _method_names(method: str | Sequence[str]) -> list[str]:
+def method_names(method: str | Sequence[str], choices: Iterable[str]) -> list[str]:
     """The checked terms of a sum of methods."""
-    names = [
-        name.strip().lower() for name in (method.split("+") if isinstance(method, str) else method)
-    ]
+    terms = method.split("+") if isinstance(method, str) else method
+    names = [name.strip().lower() for name in terms]
     for name in names or [""]:
-        require_choice("The covariance method", name, METHODS)
+        require_choice("The covariance method", name, choices)
     return names
+
+
+def _record_methods(method: str | Sequence[str]) -> list[str]:
+    for name in method_names(method, (*METHODS, *SOURCE_METHODS)):
+        if name in SOURCE_METHODS:
+            raise InputError(
+                f"The {name} covariance depends on the source. Give the inversion "
+                f"model_errors=ModelErrors({name!r}), or use prediction_covariance."
+            )
+    return method_names(method, METHODS)
 
 
 def _interval(waveforms: xr.Dataset) -> float:

@@ -1,5 +1,6 @@
 """Running independent pieces of work through Dask."""
 
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import cache
@@ -12,12 +13,18 @@ from threadpoolctl import ThreadpoolController
 from srcxr.progress import progress_bar
 
 _TITLE = "Green's functions"
+_thread = threading.local()
 
 
 def run_tasks(
     function: Callable[..., Any], arguments: Sequence[tuple], *, client: Any, progress: bool
 ) -> list[Any]:
-    """Call ``function`` with each tuple, on the client, or else on Dask's present scheduler."""
+    """Call ``function`` with each tuple, on the client, or else on Dask's present scheduler.
+
+    Tasks that a task starts run in its own thread, so that no worker waits for another.
+    """
+    if getattr(_thread, "in_task", False):
+        return [function(*values) for values in arguments]
     jobs = [dask.delayed(_Job(function, values), traverse=False)() for values in arguments]
     with progress_bar(_TITLE, show=progress) as update:
         if client is not None:
@@ -49,8 +56,12 @@ class _Job:
         self.function, self.arguments = function, arguments
 
     def __call__(self) -> Any:
-        with _blas().limit(limits=1):
-            return self.function(*self.arguments)
+        _thread.in_task = True
+        try:
+            with _blas().limit(limits=1):
+                return self.function(*self.arguments)
+        finally:
+            _thread.in_task = False
 
 
 @cache

@@ -20,6 +20,8 @@ from .geodetic.surfaces import dip_profiles as dip_profiles
 from .geodetic.surfaces import fault_draws as fault_draws
 from .geodetic.surfaces import fault_view as fault_view
 from .maps import station_map as station_map
+from .model_error import error_correlation as error_correlation
+from .model_error import error_spectra as error_spectra
 from .ring_histograms import rph as rph
 from .rupture.timing import moment_rate as moment_rate
 from .rupture.timing import nucleation as nucleation

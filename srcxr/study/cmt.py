@@ -9,12 +9,21 @@ from pydantic import Field
 
 from srcxr.study.findings import Findings
 from srcxr.study.kinds import Plan, Study
+from srcxr.study.model_errors import (
+    ModelErrorsTable,
+    covariance_recipe,
+    describe_errors,
+    errors_seconds,
+    model_errors_of,
+)
 from srcxr.study.records import Waveforms, load_waveforms
 from srcxr.study.sections import (
     KM,
+    METHOD_CHOICES,
     Covariance,
     Event,
     Medium,
+    Method,
     Positive,
     Range,
     Section,
@@ -74,9 +83,7 @@ class Source(Section):
 class CmtCovariance(Covariance):
     """The errors of the waveforms: those of the velocity model, noise, or their sum."""
 
-    method: str = Field(
-        "sacf", description="sacf, acf, diagonal or noise, or a sum such as sacf+noise"
-    )
+    method: Method = Field("sacf", description=METHOD_CHOICES)
 
 
 class CmtStudy(Study):
@@ -89,9 +96,9 @@ class CmtStudy(Study):
     waveforms: Waveforms
     source: Source = optional_table()
     covariance: CmtCovariance = optional_table()
+    model_errors: ModelErrorsTable | None = None
 
     def plan(self, findings: Findings) -> Plan:
-        from srcxr.covariance.waveforms import waveform_covariance
         from srcxr.covariance.whitening import whitener
         from srcxr.inversion.cmt.invert import draw_shape, invert_cmt, live_stations
         from srcxr.inversion.cmt.prior import cmt_prior
@@ -115,13 +122,12 @@ class CmtStudy(Study):
         options = self.source.options()
         options.update(hypocentre=hypocentre, magnitude=self.event.magnitude)
         prior = findings.attempt("[source]", cmt_prior, live_stations(data), model, **options)
-        covariance = findings.attempt(
-            "[covariance]",
-            waveform_covariance,
-            data,
-            source=hypocentre,
-            **self.covariance.options(),
+        recipe = findings.attempt(
+            "[covariance]", covariance_recipe, self, data, model, source=hypocentre
         )
+        covariance = None if recipe is None else findings.attempt("[covariance]", recipe, data)
+        errors = findings.attempt("[model_errors]", model_errors_of, self, data, model=model)
+        options["model_errors"] = errors
         if prior is None or covariance is None:
             raise findings.refusal()
         findings.attempt("[covariance]", whitener, covariance, data)
@@ -133,11 +139,12 @@ class CmtStudy(Study):
                 "Medium": plausibility.describe_model(region),
                 "Source": f"{prior.tensor} tensor, half-duration {prior.half_duration:.2g} s",
                 "Centroid": _describe_bounds(prior),
-                "Covariance": f"{covariance.attrs['method']}, variance scale {scale}",
+                "Covariance": f"{self.covariance.method}, variance scale {scale}",
+                **describe_errors(errors),
             },
             left_out=plausibility.left_out_traces(data),
             memory=memory,
-            cpu_seconds=seconds,
+            cpu_seconds=seconds + errors_seconds(errors, 3 * seconds, 1),
             invert=lambda run: invert_cmt(
                 data, model, covariance, variance_scale=scale, **options, **run
             ),

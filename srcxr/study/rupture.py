@@ -1,5 +1,6 @@
 """A rupture study: slip and its timing on planar segments, from waveforms, offsets or both."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -9,7 +10,6 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from srcxr.cluster import require_memory
-from srcxr.covariance import waveform_covariance
 from srcxr.covariance.whitening import whitener
 from srcxr.errors import require_choice
 from srcxr.geometry.fault import join_segments, segment_names
@@ -20,6 +20,13 @@ from srcxr.io.waveform_tables import read_waveform_table
 from srcxr.study import plausibility
 from srcxr.study.findings import Findings
 from srcxr.study.kinds import Plan, Study
+from srcxr.study.model_errors import (
+    ModelErrorsTable,
+    covariance_recipe,
+    describe_errors,
+    errors_seconds,
+    model_errors_of,
+)
 from srcxr.study.offsets import Offsets, describe_offsets, load_offsets
 from srcxr.study.records import Waveforms, load_waveforms
 from srcxr.study.resources import available_memory
@@ -48,6 +55,7 @@ class RuptureStudy(Study):
     medium: Medium
     waveforms: Waveforms | None = None
     covariance: RuptureCovariance = optional_table()
+    model_errors: ModelErrorsTable | None = None
     offsets: list[Offsets] = Field([])
     prior: Prior = optional_table()
     bounds: Bounds = optional_table()
@@ -75,7 +83,8 @@ class RuptureStudy(Study):
             used=self._describe(job),
             left_out={} if waveforms is None else plausibility.left_out_traces(waveforms),
             memory=size.memory,
-            cpu_seconds=size.cpu_seconds,
+            cpu_seconds=size.cpu_seconds
+            + errors_seconds(job.options["model_errors"], size.cpu_seconds, size.subfaults),
             invert=job.invert,
             reduce=REDUCE,
         )
@@ -105,6 +114,12 @@ class RuptureStudy(Study):
             )
             records = replace(records, greens=greens)
         options |= {"method": self.sampler.method, "variance_scale": self.covariance.variance_scale}
+        media = {"model": model if records is None else records.model, "offset_model": model}
+        if offsets is None or "station" not in media["model"].dims:
+            del media["offset_model"]
+        options["model_errors"] = findings.attempt(
+            "[model_errors]", model_errors_of, self, waveforms, offsets, fault=fault, **media
+        )
         return RuptureJob(fault, model, records, offsets, prior, options)
 
     def _load_waveforms(self, findings: Findings, model: xr.Dataset | None) -> xr.Dataset | None:
@@ -156,12 +171,19 @@ class RuptureStudy(Study):
     ) -> Records | None:
         plausibility.check_resolution(findings, "the fault", fault, waveforms, model)
         models = findings.attempt("[medium]", self.medium.load_for, waveforms)
-        covariance = findings.attempt("[covariance]", self._covariance, waveforms, fault)
-        if models is None or covariance is None:
+        if models is None:
             return None
-        return Records(waveforms, covariance, models)
+        recipe = findings.attempt(
+            "[covariance]", covariance_recipe, self, waveforms, models, fault=fault
+        )
+        if recipe is None:
+            return None
+        covariance = findings.attempt("[covariance]", self._covariance, waveforms, recipe)
+        return None if covariance is None else Records(waveforms, covariance, recipe, models)
 
-    def _covariance(self, waveforms: xr.Dataset, fault: xr.Dataset) -> xr.Dataset:
+    def _covariance(
+        self, waveforms: xr.Dataset, recipe: Callable[[xr.Dataset], xr.Dataset]
+    ) -> xr.Dataset:
         pattern = waveforms
         if self.covariance.reference is not None:
             pattern = read_waveform_table(
@@ -170,7 +192,7 @@ class RuptureStudy(Study):
                 band=None,
                 quantity=waveforms.attrs["quantity"],
             )
-        covariance = waveform_covariance(pattern, fault=fault, **self.covariance.options())
+        covariance = recipe(pattern)
         whitener(covariance, waveforms)  # refuses one that is singular or lacks some of the data
         return covariance
 
@@ -206,4 +228,4 @@ class RuptureStudy(Study):
             used["Covariance"] = f"{self.covariance.method}, variance scale {scale}"
         if job.offsets is not None:
             used |= describe_offsets(job.offsets)
-        return used | describe_prior(job.prior)
+        return used | describe_errors(job.options["model_errors"]) | describe_prior(job.prior)

@@ -1,6 +1,7 @@
 """A rupture study once its inputs are read: its cost, its limits and the long work."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,6 +79,8 @@ class Records:
 
     waveforms: xr.Dataset
     covariance: xr.Dataset
+    recipe: Callable[[xr.Dataset], xr.Dataset]
+    """Makes the covariance of other records at the same stations."""
     model: xr.Dataset
     greens: xr.Dataset | None = None
 

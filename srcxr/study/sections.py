@@ -112,11 +112,15 @@ def _magnitude(value: float) -> float:
 
 
 def _error_model(method: str) -> str:
-    from srcxr.covariance.waveforms import METHODS
+    from srcxr.covariance.waveforms import METHODS, SOURCE_METHODS
 
+    return sum_of_methods(method, (*METHODS, *SOURCE_METHODS))
+
+
+def sum_of_methods(method: str, choices: tuple[str, ...]) -> str:
     names = method.lower().replace(" ", "").split("+")
     for name in names:
-        require_choice("the method", name, METHODS)
+        require_choice("the method", name, choices)
     return "+".join(names)
 
 
@@ -130,6 +134,11 @@ Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 DepthKm = Annotated[float, AfterValidator(_on_earth)]
 Magnitude = Annotated[float, AfterValidator(_magnitude)]
+Method = Annotated[str, AfterValidator(_error_model)]
+METHOD_CHOICES = (
+    "acf, sacf, axcf, saxcf, diagonal, noise, monte-carlo, layers, geometry, yagi, measured, "
+    "assumed, or a sum such as sacf+noise"
+)
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 
@@ -237,18 +246,20 @@ def _one_profile(path: Path) -> xr.Dataset:
 class Covariance(Section):
     """The errors of the waveforms, most of which come from the velocity model."""
 
-    method: Annotated[str, AfterValidator(_error_model)] = Field(
-        "acf", description="acf, sacf, diagonal or noise, or a sum such as acf+noise"
-    )
-    width_s: Positive | dict[str, Positive] | None = Field(
+    method: Method = Field("acf", description=METHOD_CHOICES)
+    width_s: Literal["measured"] | Positive | dict[str, Positive] | None = Field(
         None,
-        description="Range of the time shifts, for all or by station; by default from distance",
+        description='Range of the time shifts, for all or by station, or "measured" in random '
+        "models; by default from distance",
     )
     water_level: Positive | None = Field(
         None, description="White noise added, as a share of each station's largest variance"
     )
     duration_s: Positive | dict[str, Positive] | None = Field(
         None, description="Length of the signal, for sacf; for all or by station"
+    )
+    cross_share: Annotated[float, Field(ge=0, le=4)] | None = Field(
+        None, description="For axcf and saxcf: shift between components over width; by default 0.5"
     )
     whole_samples: bool = Field(False, description="Round the width to whole samples, as PSI does")
     taper: bool = Field(False, description="Taper the sacf, as PSI does")
@@ -260,11 +271,18 @@ class Covariance(Section):
     )
 
     def options(self) -> dict[str, Any]:
-        """The keyword arguments of ``waveform_covariance`` that this table sets."""
+        """The keyword arguments of ``waveform_covariance`` that this table sets.
+
+        Methods that depend on the source are not among them; see ``model_errors_of``.
+        """
+        from srcxr.covariance.waveforms import METHODS
+
         given = self.given(
-            "method", "width_s", "water_level", "duration_s", "whole_samples", "taper", "sigma"
+            "width_s", "water_level", "duration_s", "cross_share", "whole_samples", "taper", "sigma"
         )
-        return {key.removesuffix("_s"): value for key, value in given.items()}
+        terms = [term for term in self.method.split("+") if term in METHODS]
+        options = {key.removesuffix("_s"): value for key, value in given.items()}
+        return options | {"method": "+".join(terms) or None}
 
 
 class Sampler(Section):

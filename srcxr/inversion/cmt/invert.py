@@ -14,6 +14,8 @@ import xarray as xr
 
 from srcxr.compiled import Array
 from srcxr.covariance.dataset import as_waveforms, data_vector, per_datum, used_traces
+from srcxr.covariance.model_errors import ModelErrors
+from srcxr.covariance.scale import FAR_AMPLITUDE_ERROR
 from srcxr.covariance.waveforms import waveform_covariance
 from srcxr.covariance.whitening import whitener
 from srcxr.errors import InputError, SrcxrWarning
@@ -23,6 +25,13 @@ from srcxr.inversion.cmt.normal import UNIT, Problem, task_runner
 from srcxr.inversion.cmt.prior import Bounds, CmtPrior, cmt_prior, half_duration_of
 from srcxr.inversion.cmt.search import Found, search
 from srcxr.inversion.cmt.stations import Linearised
+from srcxr.inversion.first_model import (
+    Groups,
+    Pilot,
+    require_finished,
+    with_defaults,
+    with_model_errors,
+)
 from srcxr.progress import progress_bar
 from srcxr.sampling import store as stores
 from srcxr.sampling.lock import run_lock
@@ -30,6 +39,7 @@ from srcxr.sampling.options import RunOptions, check_options, time_limit_of
 from srcxr.schema.cmt import CMT_GREENS, PARAMETER_UNITS
 from srcxr.schema.posterior import POSTERIOR
 from srcxr.schema.seismic import COMPONENTS, TENSOR_COMPONENTS
+from srcxr.source.point import point_source
 from srcxr.source.tensor import scalar_moment
 
 MAX_DRAWS = 2_000_000
@@ -53,6 +63,7 @@ def invert_cmt(
     bounds: Bounds | None = None,
     spacing: Mapping[str, float] | None = None,
     variance_scale: float | str = "auto",
+    model_errors: ModelErrors | None = None,
     **run: Unpack[RunOptions],
 ) -> xr.Dataset:
     """The posterior of a centroid moment tensor (Hallo, Asano and Gallovič, 2017).
@@ -81,6 +92,10 @@ def invert_cmt(
         A fixed step from the low bound, by the same names, for axes that are not to be refined.
     variance_scale
         A factor on the covariance, or ``"auto"`` to estimate it from how the stations disagree.
+        Unless the covariance has terms between stations, ``"auto"`` also allows for an error of
+        15 % in all amplitudes together, which stations cannot show.
+    model_errors
+        Errors that depend on the source, which are added to the covariance; see `ModelErrors`.
     **run
         ``store``, ``seed``, ``time_limit``, ``progress``, and ``chains`` and ``steps`` (4 and
         1000). The grid is spread over ``client``, the current client, or ``workers`` threads.
@@ -109,9 +124,16 @@ def invert_cmt(
     )
     if covariance is None:
         covariance = waveform_covariance(waveforms, source=prior.hypocentre)
-    problem = cmt_problem(live, model, covariance, prior)
-    store = None if run.get("store") is None else Path(str(run["store"]))
     groups = {"data": waveforms, "covariance": covariance, "model": model}
+    if model_errors is not None:
+        errors, pilot = (
+            with_defaults(model_errors, model=model),
+            _pilot(live, prior, variance_scale),
+        )
+        groups, settled = with_model_errors(groups, errors, pilot, run)
+        run["seed"] = settled["seed"]
+    problem = cmt_problem(live, model, groups["covariance"], prior)
+    store = None if run.get("store") is None else Path(str(run["store"]))
 
     with run_lock(store) if store else nullcontext():
         settings = {"chains": shape[0], "steps": shape[1], "variance_scale": variance_scale}
@@ -153,6 +175,23 @@ def cmt_problem(
     if not white.any():
         raise InputError("The waveforms are zero throughout. Check the window and the weights.")
     return Problem(waveforms.compute(), model, whitening, white, prior.basis, prior.half_duration)
+
+
+def _pilot(live: xr.Dataset, prior: CmtPrior, variance_scale: float | str) -> Pilot:
+    def best_source(groups: Groups, run: RunOptions) -> xr.Dataset:
+        problem = cmt_problem(live, groups["model"], groups["covariance"], prior)
+        settings = {"chains": _CHAINS, "steps": _STEPS, "variance_scale": variance_scale}
+        template = _template(live, prior, settings, run["seed"] or 0)
+        posterior = _sample(problem, prior, template, run, time.perf_counter())[0]
+        best = dict(require_finished(posterior).attrs["best"])
+        return point_source(
+            [best[name] for name in TENSOR_COMPONENTS],
+            **{name: best[name] for name in NAMES},
+            shape="triangle",
+            width=prior.half_duration,
+        )
+
+    return best_source
 
 
 def _template(
@@ -213,6 +252,7 @@ def _sample(
     if at_best is None or prior.tensor == "double-couple":
         at_best = Linearised.at(problem, prior, centroid)
     faults, stations = faults_of(found.grid, found.log_density), at_best.station_table(tensor)
+    shared_error = FAR_AMPLITUDE_ERROR if estimated and not len(problem.whitener.shrink) else 0.0
     attrs: dict[str, Any] = {
         "status": "converged" if not faults else "time-limit" if late else "steps",
         "warnings": faults + _doubts(problem, prior, tensor, fit, estimated) + _misfits(stations),
@@ -223,24 +263,33 @@ def _sample(
             | {"estimated": estimated}
         },
         "grid": {name: axis.nodes for name, axis in zip(NAMES, found.grid, strict=True)},
+        "amplitude_error": shared_error,
         "grids": found.grids,
         "stations": stations,
         "seconds": time.perf_counter() - started,
     }
     for message in attrs["warnings"] if ANNOUNCE.get() else []:
         warnings.warn(message, SrcxrWarning, stacklevel=3)
-    return template.assign(_draws(problem, found, rng)).assign_attrs(attrs), at_best.records
+    draws = _draws(problem, found, shared_error, rng)
+    return template.assign(draws).assign_attrs(attrs), at_best.records
 
 
-def _draws(problem: Problem, found: Found, rng: np.random.Generator) -> dict[str, xr.Variable]:
+def _draws(
+    problem: Problem, found: Found, shared_error: float, rng: np.random.Generator
+) -> dict[str, xr.Variable]:
+    """The data fix only the tensor times the medium's unknown gain, which keeps its prior."""
     draws, scale, waveforms = found.draws, found.scale[0], problem.waveforms
     gain = found.solutions.gain_of(draws)
     weights = waveforms.get("weight", xr.ones_like(waveforms.north))
     count = np.count_nonzero(per_datum(waveforms, weights))
     constant = problem.whitener.log_determinant + count * np.log(2 * np.pi * scale)
     tensors = UNIT * draws.coefficients @ problem.basis.T
-    return POSTERIOR.labels(
-        value=np.concatenate([tensors, spread_over_cells(found.grid, draws.node, rng)], axis=-1),
+    centroids = spread_over_cells(found.grid, draws.node, rng)
+    medium_gain = np.exp(shared_error * rng.standard_normal(draws.node.shape))
+    return {
+        "medium_gain": xr.Variable(("chain", "step"), medium_gain, {"units": "1"})
+    } | POSTERIOR.labels(
+        value=np.concatenate([tensors / medium_gain[..., None], centroids], axis=-1),
         log_likelihood=-((problem.energy - gain) / scale + constant) / 2,
         variance_reduction=100 * gain / problem.energy,
     )

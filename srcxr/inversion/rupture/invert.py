@@ -1,6 +1,8 @@
 """From data, Green's functions and a rough description of the source to a rupture posterior."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, Unpack
 
@@ -9,9 +11,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from srcxr.compiled import Array
+from srcxr.covariance.model_errors import ModelErrors
 from srcxr.errors import InputError, require_choice
 from srcxr.geometry.fault import attach_fault, fault_of
 from srcxr.geometry.frame import frame_attrs, shared_origin
+from srcxr.inversion.first_model import Groups, best_values, with_model_errors
 from srcxr.inversion.rupture.fields import FieldMap
 from srcxr.inversion.rupture.hamiltonian import HamiltonianKernel
 from srcxr.inversion.rupture.likelihood import Likelihood, Term
@@ -21,13 +25,14 @@ from srcxr.inversion.rupture.walk import WalkKernel
 from srcxr.inversion.rupture.waveform_term import WaveformTerm
 from srcxr.sampling.options import RunOptions, check_options
 from srcxr.sampling.tempering import sample
-from srcxr.schema.seismic import GREENS
+from srcxr.schema.seismic import GREENS, RUPTURE
 
 METHODS: dict[str, type[HamiltonianKernel | WalkKernel]] = {
     "hamiltonian": HamiltonianKernel,
     "random-walk": WalkKernel,
 }
 VarianceScale = float | str | Mapping[str, float | str]
+_PILOT_WARMUP, _PILOT_STEPS = 80, 10
 
 
 def invert_rupture(
@@ -47,6 +52,7 @@ def invert_rupture(
     offsets: xr.Dataset | None = None,
     offset_greens: xr.Dataset | None = None,
     offset_covariance: xr.Dataset | None = None,
+    model_errors: ModelErrors | None = None,
     **run: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Sample the trans-dimensional posterior of a kinematic rupture (Hallo and Gallovič, 2020).
@@ -81,6 +87,8 @@ def invert_rupture(
     offsets, offset_greens, offset_covariance
         Static offsets on the same fault, beside the waveforms or alone. Alone they say nothing of
         the timing, which then follows its prior.
+    model_errors
+        Errors that depend on the source, which are added to the covariance; see `ModelErrors`.
     **run
         ``store``, ``client``, ``workers``, ``seed``, ``time_limit``, ``chains``, ``steps``,
         ``warmup``, ``rungs``, ``block_size`` and ``progress``. By default the run goes on until it
@@ -109,7 +117,11 @@ def invert_rupture(
         top_edge=top_edge,
         slip_prior=slip_prior,
     )
-    kernel = rupture_kernel(groups, fault, FieldMap(prior), method, variance_scale)
+    field_map = FieldMap(prior)
+    if model_errors is not None:
+        pilot = partial(_pilot, fault, field_map, variance_scale, run.get("warmup"))
+        groups, run = with_model_errors(groups, model_errors, pilot, run)
+    kernel = rupture_kernel(groups, fault, field_map, method, variance_scale)
     scales = {
         term.name: "auto" if np.isnan(scale) else float(scale)
         for term, scale in zip(kernel.likelihood.terms, kernel.given_scales, strict=True)
@@ -151,6 +163,25 @@ def rupture_kernel(
     return METHODS[method](
         field_map, Likelihood(terms), scales, fault["area"].values, fault["rigidity"].values
     )
+
+
+def _pilot(
+    fault: xr.Dataset,
+    field_map: FieldMap,
+    variance_scale: VarianceScale,
+    warmup: int | None,
+    groups: Groups,
+    run: RunOptions,
+) -> xr.Dataset:
+    """The best rupture of a short run, whose warm-up is no longer than the real one's."""
+    kernel = rupture_kernel(groups, fault, field_map, variance_scale=variance_scale)
+    short = replace(
+        kernel.defaults, chains=2, block_size=2, warmup=min(warmup or _PILOT_WARMUP, _PILOT_WARMUP)
+    )
+    run = {**run, "steps": _PILOT_STEPS}
+    posterior = sample(kernel, template=field_map.prior.parameters, defaults=short, **run)
+    fields = field_map.fields(best_values(posterior)[None])
+    return fault.assign(RUPTURE.labels(**{name: field[0] for name, field in fields.items()}))
 
 
 def _given(**group: xr.Dataset | None) -> dict[str, xr.Dataset]:

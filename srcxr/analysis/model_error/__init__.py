@@ -1,0 +1,1 @@
+"""What errors of Green's functions mean for a rupture's records."""
