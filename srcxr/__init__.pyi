@@ -20,6 +20,8 @@ from .analysis.geodetic import predict_offsets as predict_offsets
 from .analysis.geodetic import slip_fields as slip_fields
 from .analysis.handover import to_arviz as to_arviz
 from .analysis.hoops import rph_counts as rph_counts
+from .analysis.model_error.overfit import overfit_test as overfit_test
+from .analysis.model_error.spectra import variance_spectra as variance_spectra
 from .analysis.models import best_model as best_model
 from .analysis.models import draw_model as draw_model
 from .analysis.models import map_model as map_model
@@ -36,6 +38,14 @@ from .cluster.connection import connect as connect
 from .cluster.jobs import Jobs as Jobs
 from .cluster.network import Tls as Tls
 from .covariance.dataset import add_covariances as add_covariances
+from .covariance.draws import random_data as random_data
+from .covariance.greens_error import assumed_greens_error as assumed_greens_error
+from .covariance.greens_error import fit_greens_error as fit_greens_error
+from .covariance.media import perturbed_predictions as perturbed_predictions
+from .covariance.media import time_shift_widths as time_shift_widths
+from .covariance.model_errors import ModelErrors as ModelErrors
+from .covariance.prediction import prediction_covariance as prediction_covariance
+from .covariance.tractions import traction_errors as traction_errors
 from .covariance.waveforms import waveform_covariance as waveform_covariance
 from .errors import InputError as InputError
 from .errors import RunError as RunError
@@ -61,6 +71,7 @@ from .geometry.medium import station_models as station_models
 from .geometry.medium import velocity_model as velocity_model
 from .geometry.mesh import triangular_fault as triangular_fault
 from .geometry.planar import planar_fault as planar_fault
+from .geometry.random_media import perturbed_models as perturbed_models
 from .geometry.stations import station_set as station_set
 from .greens.faults import compute_greens as compute_greens
 from .greens.static import static_greens as static_greens
