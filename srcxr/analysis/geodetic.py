@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 import xarray as xr
 
-from srcxr.analysis.draws import DRAW_DIMS, posterior_of, thin
+from srcxr.analysis.draws import DRAW_DIMS, posterior_of, require_draws, thin
 from srcxr.compiled import Array
 from srcxr.errors import InputError
 from srcxr.geodesy.dataset import require_offsets
@@ -106,6 +106,7 @@ def _geodetic(run: Run) -> xr.Dataset:
     posterior = posterior_of(run)
     if (kind := posterior.attrs.get("kind")) not in ("rectangle", "surface"):
         raise InputError(f"This is a {kind} posterior; give one of a rectangle or a surface.")
+    require_draws(posterior)
     return posterior
 
 

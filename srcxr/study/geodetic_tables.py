@@ -18,6 +18,7 @@ from srcxr.study.sections import (
     Sampler,
     Section,
     in_metres,
+    optional_table,
 )
 from srcxr.study.stress import Stress
 
@@ -139,12 +140,12 @@ def left_out_events(events: xr.Dataset | None) -> dict[str, str]:
 class GeodeticStudy(Study):
     """The keys of every study of offsets alone."""
 
-    event: Event = Field(default_factory=Event)
+    event: Event = optional_table()
     offsets: list[Offsets] = Field(min_length=1)
-    half_space: HalfSpace = Field(default_factory=HalfSpace)
-    covariance: OffsetErrors = Field(default_factory=OffsetErrors)
+    half_space: HalfSpace = optional_table()
+    covariance: OffsetErrors = optional_table()
     stress: Stress | None = None
-    sampler: PopulationSampler = Field(default_factory=PopulationSampler)
+    sampler: PopulationSampler = optional_table()
 
     def load_data(self, findings: Findings) -> dict[str, xr.Dataset] | None:
         """The offsets and their covariance. The sampler's options are checked on the way."""

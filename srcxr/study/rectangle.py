@@ -17,7 +17,7 @@ from srcxr.study.geodetic_tables import (
 )
 from srcxr.study.kinds import Plan
 from srcxr.study.offsets import describe_offsets
-from srcxr.study.sections import Magnitude, Positive, Section
+from srcxr.study.sections import Magnitude, Positive, Section, optional_table
 from srcxr.study.stress import with_stress
 
 # Likelihoods for each particle in a usual run, and the seconds of one for each offset and pair.
@@ -48,7 +48,7 @@ class MagnitudeTable(Section):
 class RectangleStudy(GeodeticStudy):
     """One rectangle of uniform slip from static offsets."""
 
-    bounds: RectangleBounds = Field(default_factory=RectangleBounds)
+    bounds: RectangleBounds = optional_table()
     magnitude: MagnitudeTable | None = None
     aftershocks: Catalogue | None = None
 

@@ -21,6 +21,8 @@ from srcxr.sampling.smc.stages import Stage
 
 # Crank-Nicolson strides of the slip updates that follow each move; 1 is a fresh draw.
 _SLIP_STRIDES = (1.0, 0.6, 1.0, 0.3)
+# Loose, since fitting the sites is most of a move's cost and Metropolis corrects for them.
+_SITE_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ class SurfaceTarget:
     def conditional(self, design: Design, scales: Array, roughness: float) -> BoxedGaussian:
         """The density of slip, given the shape and the weights."""
         precision, shift = design.normal_equations(scales, self.slip_prior.precision / roughness**2)
-        return BoxedGaussian.of(precision, shift, self.slip_prior.lower, self.slip_prior.upper)
+        box = self.slip_prior.lower, self.slip_prior.upper
+        return BoxedGaussian.of(precision, shift, *box, tolerance=_SITE_TOLERANCE)
 
     def monitor(self, value: Array) -> dict[str, Array]:
         bounds = self.layout.bounds

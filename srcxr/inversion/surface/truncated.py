@@ -21,7 +21,6 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = 7.0
 _SITE_ITERATIONS = 25
 _SITE_DAMPING = 0.7
-_SITE_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,18 @@ class BoxedGaussian:
     table: Array
 
     @classmethod
-    def of(cls, precision: Array, shift: Array, lower: Array, upper: Array) -> "BoxedGaussian":
-        """Only the lower triangle of ``precision`` is read."""
+    def of(
+        cls, precision: Array, shift: Array, lower: Array, upper: Array, *, tolerance: float = 0.02
+    ) -> "BoxedGaussian":
+        """Only the lower triangle of ``precision`` is read.
+
+        ``tolerance`` is the rms mismatch, in standard deviations, at which the sites will do.
+        """
         table = np.zeros((5, len(shift)))
         table[0], table[1] = lower, upper
         for _ in range(_SITE_ITERATIONS):
             inverse = dtrtri(_factor(precision, table[2]), lower=1, overwrite_c=1)[0]
-            if _update_sites(inverse.T, shift, table) < _SITE_TOLERANCE:
+            if _update_sites(inverse.T, shift, table) < tolerance:
                 break
         root = _factor(precision, table[2])
         table[4] = dtrsv(root, shift + table[3], lower=1)
