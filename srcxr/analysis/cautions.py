@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import special
 from scipy.spatial import KDTree
 
-from srcxr.analysis.display import display_name, display_unit
+from srcxr.analysis.display import display_name, display_unit, format_estimate
 from srcxr.analysis.draws import input_of
 from srcxr.compiled import Array
+from srcxr.covariance.scale import RIGIDITY_ERROR
 from srcxr.geometry.fault import fault_of, segment_names
 from srcxr.geometry.planar import planes_of
 from srcxr.inversion.rupture.fields import FieldMap
@@ -23,8 +25,10 @@ _EDGE_ZONE, _EDGE_SLIP = 0.05, 0.5
 _POOR_EXCHANGE = 0.05
 _POOR_FIT = 30.0
 _MOST_NAMED = 3
+_FACTORS = 200
 _NUCLEATION_AXES = ("nucleation_along_strike", "nucleation_down_dip")
 
+NOT_CONVERGED = "The run has not converged"
 _CARRY_ON = {
     "running": "It is still running.",
     "interrupted": "It was interrupted; run the same command to carry on.",
@@ -38,9 +42,7 @@ def unconverged(reasons: list[str], attrs: Mapping[str, Any], chains: int) -> It
     cure = _CARRY_ON.get(attrs.get("status", ""), "Run it again with more steps.")
     if chains < Thresholds(**attrs.get("thresholds", {})).chains:
         cure = "Start a new run with more chains."
-    yield (
-        f"The run has not converged, so its intervals may be wrong: {_some(reasons, '; ')}. {cure}"
-    )
+    yield f"{NOT_CONVERGED}, so its intervals may be wrong: {_some(reasons, '; ')}. {cure}"
 
 
 def pressed_bounds(posterior: xr.Dataset, mean_slip: Array | None = None) -> Iterator[str]:
@@ -179,11 +181,7 @@ def notes(run: xr.DataTree | xr.Dataset) -> Iterator[str]:
         yield "Offsets cannot see timing, so the times and speeds only repeat their prior."
     for name, scale in attrs.get("variance_scale", {}).items():
         if scale["estimated"]:
-            yield (
-                f"The error covariance of {name} was multiplied by {scale['value']:.3g} (plausibly "
-                f"{scale['low']:.3g} to {scale['high']:.3g}), estimated from how far the data "
-                "disagree with one another. An error that they all share is not in the intervals."
-            )
+            yield _estimated_words(name, scale, attrs.get("amplitude_error", 0.0))
         elif scale["value"] != 1:
             yield f"The covariance of {name} was multiplied by {scale['value']:.3g}, as was asked."
     prior = attrs.get("prior", {})
@@ -192,6 +190,32 @@ def notes(run: xr.DataTree | xr.Dataset) -> Iterator[str]:
             f"Peak slip depends on the slip prior, which was scaled to Mw {prior['magnitude']:g}. "
             "To see by how much, run again with a magnitude 0.2 higher and lower."
         )
+
+
+def uncertain_rigidity(moment: Array) -> Iterator[str]:
+    """The moment's interval if the rigidity that turns slip into moment is not taken as exact."""
+    levels = (np.arange(_FACTORS) + 0.5) / _FACTORS
+    draws = np.quantile(moment, levels)[:, None] * np.exp(RIGIDITY_ERROR * special.ndtri(levels))
+    _, interval, unit = format_estimate(*np.quantile(draws, [0.5, 0.025, 0.975]), "N m")
+    yield (
+        "The moment's interval takes the rigidity as exact. If that is uncertain by "
+        f"{100 * RIGIDITY_ERROR:.0f} %, which the data cannot show, it is {interval} x {unit}."
+    )
+
+
+def _estimated_words(name: str, scale: Mapping[str, float], amplitude_error: float) -> str:
+    value, low, high = (f"{scale[key]:.3g}" for key in ("value", "low", "high"))
+    spread = "" if low == high else f" (plausibly {low} to {high})"
+    why = "estimated from how far the data disagree with one another"
+    if 1 < scale["value"] == scale["low"]:
+        why = f"to allow for an error of {100 * RIGIDITY_ERROR:.0f} % in each station's amplitude"
+    shared = "An error that all data share is not in the intervals, unless the covariance has it."
+    if amplitude_error:
+        shared = (
+            f"The tensor's size also allows for an error of {100 * amplitude_error:.0f} % in all "
+            "amplitudes together."
+        )
+    return f"The error covariance of {name} was multiplied by {value}{spread}, {why}. {shared}"
 
 
 def _bounded_groups(posterior: xr.Dataset) -> dict[str, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from srcxr.analysis import cautions
+from srcxr.analysis.diagnosis.run import diagnose
 from srcxr.analysis.display import display_name, format_estimate
 from srcxr.analysis.draws import DRAW_DIMS, affordable, posterior_of, sample, thin
 from srcxr.analysis.fields import ON_A_FAULT, rupture_fields
@@ -37,7 +38,7 @@ def summarize(run: xr.DataTree | xr.Dataset, *, quick: bool = False) -> dict[str
     Parameters
     ----------
     run
-        From ``open_run``, or a posterior alone, which cannot tell what data were left out.
+        From ``open_run``, or a posterior alone, which has no data to judge the fit by.
     quick
         Read only 40 stretches of a run of more than 64,000 draws, which understates ``ess``.
 
@@ -71,7 +72,11 @@ def summarize(run: xr.DataTree | xr.Dataset, *, quick: bool = False) -> dict[str
     if steps:
         # Here, since a cluster's workers may not see the store.
         with dask.config.set(scheduler="threads"):
-            summary |= _from_draws(posterior, quick=quick)
+            found = _from_draws(posterior, quick=quick)
+            summary |= found | {"notes": summary["notes"] + found["notes"]}
+            if isinstance(run, xr.DataTree):
+                for heading, remarks in diagnose(run).items():
+                    summary[heading] += remarks
     else:
         summary["warnings"] = list(cautions.unconverged(["it has no draws yet"], attrs, chains))
     summary["warnings"] += [*attrs.get("warnings", []), *cautions.data_left_out(excluded)]
@@ -179,6 +184,7 @@ def _from_draws(whole: xr.Dataset, *, quick: bool) -> dict[str, Any]:
     return {
         "converged": converged,
         "warnings": [*cautions.unconverged(reasons, attrs, chains), *doubts],
+        "notes": [] if attrs["kind"] == "cmt" else [*cautions.uncertain_rigidity(series["moment"])],
         "quantities": {
             name: interval_of(draws)
             | described(name, ("rhat", "ess"))

@@ -25,7 +25,8 @@ def predict_waveforms(run: xr.DataTree, draws: int | None = None) -> xr.DataArra
         best = [posterior.attrs["best"][name] for name in TENSOR_COMPONENTS]
         values = np.tensordot(best, greens.greens.values, axes=1)
     else:
-        rows = posterior["value"].sel(parameter=list(PARAMETER_UNITS)).values.reshape(-1, 10)
+        rows = np.array(posterior["value"].sel(parameter=list(PARAMETER_UNITS))).reshape(-1, 10)
+        rows[:, :6] *= np.reshape(np.asarray(posterior.get("medium_gain", 1.0)), (-1, 1))
         rows = rows[np.linspace(0, len(rows) - 1, min(draws, len(rows))).astype(int)]
         # A draw's tensor belongs to the node of its cell.
         nodes = np.column_stack(

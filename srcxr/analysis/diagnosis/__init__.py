@@ -1,0 +1,1 @@
+"""What a run's residuals say about its stations and its error model."""
