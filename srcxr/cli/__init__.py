@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from srcxr._version import __version__
-from srcxr.cli import export, results, start, studies
+from srcxr.cli import calibrate, export, results, start, studies
 from srcxr.cli.output import complain, plain_warnings
 from srcxr.errors import SrcxrError
 
@@ -38,6 +38,7 @@ for _command in (
     start.import_psi,
     studies.check,
     studies.run,
+    calibrate.calibrate,
     results.summary,
     results.report,
     results.dashboard,

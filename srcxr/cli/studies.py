@@ -20,6 +20,10 @@ StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, 
 Workers = Annotated[
     int | None, typer.Option(min=0, metavar="N", help="Local workers; by default one a core.")
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")
+]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Instead of the study's seed.")]
 
 
 def check(file: StudyFile) -> None:
@@ -43,12 +47,8 @@ def run(
         typer.Option(metavar="RUN", help="The run folder; by default run, beside study.toml."),
     ] = None,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")
-    ] = None,
-    seed: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Instead of the study's seed.")
-    ] = None,
+    scheduler: Scheduler = None,
+    seed: Seed = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Instead of the study's time limit.")
     ] = None,

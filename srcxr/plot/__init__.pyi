@@ -1,3 +1,5 @@
+from .calibration import ranks as ranks
+from .calibration import recovery as recovery
 from .cmt.balls import beach_ball as beach_ball
 from .cmt.balls import beach_balls as beach_balls
 from .cmt.scatter import centroid_marginals as centroid_marginals

@@ -99,6 +99,7 @@ class CmtStudy(Study):
     model_errors: ModelErrorsTable | None = None
 
     def plan(self, findings: Findings) -> Plan:
+        from srcxr.analysis.calibration.tensors import cmt_experiment
         from srcxr.covariance.whitening import whitener
         from srcxr.inversion.cmt.invert import draw_shape, invert_cmt, live_stations
         from srcxr.inversion.cmt.prior import cmt_prior
@@ -149,6 +150,7 @@ class CmtStudy(Study):
                 data, model, covariance, variance_scale=scale, **options, **run
             ),
             reduce="the grid or the number of samples",
+            experiment=lambda: cmt_experiment(data, model, recipe, variance_scale=scale, **options),
         )
 
 

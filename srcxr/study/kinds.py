@@ -40,6 +40,7 @@ from srcxr.study.sections import Sampler, Section, optional_table
 if TYPE_CHECKING:
     import xarray as xr
 
+    from srcxr.analysis.calibration.trials import Experiment
     from srcxr.sampling.options import RunOptions
 
 KINDS = {
@@ -69,6 +70,8 @@ class Plan:
         Each station, trace or data set that will not be used, and why.
     reduce
         What to reduce when the job is too large for the workers, as a noun phrase.
+    experiment
+        Gives the same inversion for made-up data, to ``srcxr calibrate``.
     """
 
     used: Mapping[str, str]
@@ -77,6 +80,7 @@ class Plan:
     invert: Callable[[RunOptions], xr.Dataset]
     left_out: Mapping[str, str] = field(default_factory=dict)
     reduce: str = "the data or the grid"
+    experiment: Callable[[], Experiment] | None = None
 
 
 class Study(Section):

@@ -87,6 +87,7 @@ class RuptureStudy(Study):
             + errors_seconds(job.options["model_errors"], size.cpu_seconds, size.subfaults),
             invert=job.invert,
             reduce=REDUCE,
+            experiment=job.experiment,
         )
         return with_stress(plan, self.stress, self.event, findings, subfaults=size.subfaults)
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,9 @@ from srcxr.study.plausibility import used_traces
 from srcxr.study.rupture_tables import BOUND_KEYS
 from srcxr.study.sections import KM
 from srcxr.waveforms.prepare import MAX_STATIONS
+
+if TYPE_CHECKING:
+    from srcxr.analysis.calibration.ruptures import RuptureExperiment
 
 REDUCE = "the number of subfaults, of stations or of samples"
 
@@ -108,6 +111,21 @@ class RuptureJob:
         }
         arguments["time_limit"] = max(time_limit_of(run) - (time.monotonic() - started), 1.0)
         return invert_rupture(**arguments)
+
+    def experiment(self) -> "RuptureExperiment":
+        """Green's functions from a file have no medium to vary, so the model's own stand in."""
+        from srcxr.analysis.calibration.ruptures import rupture_experiment
+
+        records = self.records
+        return rupture_experiment(
+            None if records is None else records.waveforms,
+            self.fault,
+            self.model,
+            None if records is None else records.recipe,
+            station_model=None if records is None else records.model,
+            offsets=self.offsets,
+            **self.options,
+        )
 
     def _seismic(self, run: RunOptions) -> dict[str, xr.Dataset]:
         from srcxr.geometry.stations import stations_of

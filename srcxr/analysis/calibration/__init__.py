@@ -1,0 +1,1 @@
+"""Whether intervals hold the truth: inversions of made-up earthquakes at real stations."""
