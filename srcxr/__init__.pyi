@@ -1,5 +1,9 @@
 from . import plot as plot
 from ._version import __version__ as __version__
+from .analysis.calibration.coverage import coverage as coverage
+from .analysis.calibration.coverage import format_coverage as format_coverage
+from .analysis.calibration.ruptures import rupture_experiment as rupture_experiment
+from .analysis.calibration.tensors import cmt_experiment as cmt_experiment
 from .analysis.cmt.decomposition import clvd_significance as clvd_significance
 from .analysis.cmt.decomposition import major_minor as major_minor
 from .analysis.cmt.decomposition import two_double_couples as two_double_couples
@@ -115,6 +119,7 @@ from .plot.report import write_report as write_report
 from .sampling.store import open_run as open_run
 from .source.point import point_source as point_source
 from .source.tensor import double_couple as double_couple
+from .study.calibration import calibrate as calibrate
 from .study.synthetic import synthetic_earthquake as synthetic_earthquake
 from .waveforms.dataset import waveform_set as waveform_set
 from .waveforms.prepare import prepare_waveforms as prepare_waveforms
