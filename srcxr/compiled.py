@@ -19,11 +19,13 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(fastmath=_FAST_MATH, **_OPTIONS)(function))
 
 
-def exact_kernel(function: Function) -> Function:
-    """Compile on first use, keeping the written order of arithmetic."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
-
-
 def inlined(function: Function) -> Function:
     """A small formula that is pasted into its callers, so that their loops vectorise."""
     return cast(Function, numba.njit(fastmath=_FAST_MATH, inline="always", **_OPTIONS)(function))
+
+
+def formula(function: Function) -> Function:
+    """Leave inlining to LLVM, which for hundreds of calls is much quicker than `inlined`."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    compile_ = numba.njit(forceinline=True, fastmath={"contract", "nsz"}, **options)
+    return cast(Function, compile_(function))

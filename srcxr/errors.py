@@ -1,6 +1,6 @@
 """The exceptions and warnings that users see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -28,3 +28,9 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     close = get_close_matches(str(value), valid, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise InputError(f"{name} is {value!r}; use one of {', '.join(map(repr, valid))}.{hint}")
+
+
+def first_few(items: Sequence[str], most: int = 5, separator: str = ", ") -> str:
+    """A list for a message, cut short with a count of the rest."""
+    more = [f"and {len(items) - most} more"] if len(items) > most else []
+    return separator.join([*items[:most], *more])

@@ -5,6 +5,7 @@ import numpy as np
 from srcxr.compiled import Array
 from srcxr.errors import InputError, require_choice
 from srcxr.geometry.mesh import fault_axes
+from srcxr.source.axes import plane_angles
 
 
 def regional_stress(
@@ -40,16 +41,6 @@ def plane_vectors(strike: Array, dip: Array, rake: Array) -> tuple[Array, Array]
     return normal, np.cos(angle) * along + np.sin(angle) * up
 
 
-def plane_angles(normal: Array, slip: Array) -> tuple[Array, Array, Array]:
-    """Strike, dip and rake in degrees; the reverse of `plane_vectors`."""
-    upwards = np.where(normal[..., 2:] > 0, -1.0, 1.0)
-    normal, slip = normal * upwards, slip * upwards
-    strike = np.degrees(np.arctan2(-normal[..., 0], normal[..., 1])) % 360
-    dip = np.degrees(np.arccos(np.clip(-normal[..., 2], 0, 1)))
-    along, up, _ = np.moveaxis(fault_axes(strike, dip), -2, 0)
-    return strike, dip, np.degrees(np.arctan2((slip * up).sum(-1), (slip * along).sum(-1)))
-
-
 def resolve(change: Array, normal: Array, slip: Array, friction: float) -> Array:
     """(..., 3): the Coulomb, shear and normal parts of stress changes (..., 3, 3)."""
     traction = (change * normal[..., None, :]).sum(axis=-1)
@@ -70,6 +61,6 @@ def resolve_optimal(change: Array, regional: Array, friction: float) -> Array:
     for side in (pressure, -pressure):
         normal = np.cos(angle) * tension + np.sin(angle) * side
         slip = np.sin(angle) * tension - np.cos(angle) * side
-        angles = np.stack(plane_angles(normal, slip), axis=-1)
+        angles = plane_angles(normal, slip)
         planes.append(np.concatenate([resolve(change, normal, slip, friction), angles], axis=-1))
     return np.where(planes[0][..., :1] >= planes[1][..., :1], *planes)

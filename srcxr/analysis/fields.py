@@ -23,7 +23,7 @@ _BLOCK_VALUES = 2**21
 _TIMING = ("rupture_time", "rise_time", "peak_time")
 
 
-def rupture_fields(posterior: xr.Dataset | xr.DataTree) -> xr.Dataset:
+def rupture_fields(run: xr.Dataset | xr.DataTree) -> xr.Dataset:
     """Every draw's slip and kinematics over (chain, step, subfault), backed by Dask.
 
     Returns
@@ -33,7 +33,7 @@ def rupture_fields(posterior: xr.Dataset | xr.DataTree) -> xr.Dataset:
         ``rise_time``, ``peak_time`` (s), ``rupture_velocity`` and ``peak_slip_rate`` (m/s), with
         the fault as coordinates. For a rectangle or a surface there are only slip and rake.
     """
-    posterior = posterior_of(posterior)
+    posterior = posterior_of(run)
     kind = posterior.attrs.get("kind")
     if kind in ("rectangle", "surface"):
         fields = import_module("srcxr.analysis.geodetic").slip_fields(posterior)

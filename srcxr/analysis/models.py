@@ -14,13 +14,13 @@ from srcxr.geometry.fault import segment_names
 Run = xr.Dataset | xr.DataTree
 
 
-def draw_model(posterior: Run, *, chain: int, step: int) -> xr.Dataset:
+def draw_model(run: Run, *, chain: int, step: int) -> xr.Dataset:
     """One draw as a rupture. ``chain`` and ``step`` count from 0, or from the end if negative.
 
     Its attributes give the draw, its ``log_likelihood`` and ``variance_reduction`` (per cent), and
     each segment's ``nucleation`` point in metres along strike and down dip.
     """
-    posterior = posterior_of(posterior)
+    posterior = posterior_of(run)
     require_draws(posterior)
     place = {}
     for dim, index in zip(DRAW_DIMS, (chain, step), strict=True):
@@ -35,20 +35,20 @@ def draw_model(posterior: Run, *, chain: int, step: int) -> xr.Dataset:
     return rupture.assign_attrs(numbers | fit | _nucleation(one))
 
 
-def best_model(posterior: Run) -> xr.Dataset:
+def best_model(run: Run) -> xr.Dataset:
     """The draw of highest likelihood, as a rupture."""
-    posterior = posterior_of(posterior)
+    posterior = posterior_of(run)
     return _highest(posterior, posterior["log_likelihood"])
 
 
-def map_model(posterior: Run) -> xr.Dataset:
+def map_model(run: Run) -> xr.Dataset:
     """The maximum a posteriori estimate of Hallo and Gallovič (2020), section 4.2.
 
     It is the best-fitting draw among those with the most frequent number of spline points on each
     segment, or with the numbers nearest to those. The recipe suits the uniform slip prior; under
     the Gaussian one the number of points says little, and `best_model` is the usual choice.
     """
-    posterior = posterior_of(posterior)
+    posterior = posterior_of(run)
     if posterior.attrs.get("kind") != "rupture":
         raise InputError("Only a rupture has spline points to count. Use best_model.")
     counts = parameters_of(posterior, "spline_count")
@@ -59,12 +59,12 @@ def map_model(posterior: Run) -> xr.Dataset:
     return _highest(posterior, posterior["log_likelihood"].where(nearest, -np.inf))
 
 
-def mean_model(posterior: Run) -> xr.Dataset:
+def mean_model(run: Run) -> xr.Dataset:
     """The posterior's mean slip, with the means of the other fields weighted by each draw's slip.
 
     It is smoother than the draws, has a lower peak than most, and need not fit the data as well.
     """
-    posterior = posterior_of(posterior)
+    posterior = posterior_of(run)
     require_draws(posterior)
     return mean_of_fields(rupture_fields(posterior)).compute().assign_attrs(_nucleation(posterior))
 

@@ -13,13 +13,13 @@ _OTHER_KINDS = {"cmt": "cmt.summary", "rectangle": "geodetic", "surface": "geode
 _SEGMENT_MEANS = ("rake", "rise_time", "peak_time", "rupture_velocity")
 
 
-def quantities(posterior: xr.Dataset | xr.DataTree) -> xr.Dataset:
+def quantities(run: xr.Dataset | xr.DataTree) -> xr.Dataset:
     """The quantities of the summary, lazily over (chain, step), in SI units and degrees.
 
     Every kind has ``moment``, ``mw`` and ``variance_reduction``. A rupture adds ``peak_slip`` and
     slip-weighted means such as ``rake[SEGMENT]``. Angles are unwrapped.
     """
-    posterior = posterior_of(posterior)
+    posterior = posterior_of(run)
     kind = posterior.attrs.get("kind")
     require_choice("The posterior's kind", kind, ["rupture", *_OTHER_KINDS])
     if kind == "rupture":

@@ -5,23 +5,14 @@ wavenumbers, slot by slot, with the real parts of a slot before its imaginary pa
 """
 
 import math
-from typing import cast
 
-import numba
 import numpy as np
 
-from srcxr.compiled import Array, Function
+from srcxr.compiled import Array, formula
 
 LANES = 32
 Slot = int | np.int64
 Matrix = tuple[complex, complex, complex, complex]
-
-
-def formula(function: Function) -> Function:
-    """Leave inlining to LLVM, which for hundreds of calls is much quicker than `inlined`."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    compile_ = numba.njit(forceinline=True, fastmath={"contract", "nsz"}, **options)
-    return cast(Function, compile_(function))
 
 
 @formula

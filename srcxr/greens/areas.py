@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from srcxr.compiled import Array, kernel
-from srcxr.greens.algebra import formula
+from srcxr.compiled import Array, formula, kernel
 from srcxr.greens.layers import TERMS
 from srcxr.greens.radiation import add_motion, stencil
 

@@ -18,12 +18,11 @@ decaying exponentials and cannot overflow. SH waves go alongside, as scalars.
 
 import numpy as np
 
-from srcxr.compiled import Array, kernel
+from srcxr.compiled import Array, formula, kernel
 from srcxr.greens.algebra import (
     LANES,
     Matrix,
     expm1,
-    formula,
     inverse,
     load,
     load_matrix,

@@ -8,6 +8,7 @@ import xarray as xr
 
 from srcxr.errors import InputError
 from srcxr.geometry.medium import station_models, velocity_model
+from srcxr.io.netcdf import open_netcdf
 from srcxr.io.stations import POSITION_COLUMNS, position_columns
 from srcxr.io.table_units import LENGTH, key
 from srcxr.io.tables import Column, read_table
@@ -60,12 +61,7 @@ def _read_nodes(path: PathLike) -> xr.Dataset:
 
 
 def _read_netcdf(path: PathLike) -> xr.Dataset:
-    try:
-        file = xr.open_dataset(Path(path))
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or "it is not netCDF"
-        raise InputError(f"{path} cannot be read: {cause}.") from None
-    with file:
+    with open_netcdf(path) as file:
         names = {key(str(name)): str(name) for name in file.variables}
         found = {}
         for column in _COLUMNS:

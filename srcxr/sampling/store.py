@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from srcxr._version import __version__
-from srcxr.errors import RunError
+from srcxr.errors import RunError, first_few
 from srcxr.sampling.checkpoint import Checkpoint, save_checkpoint
 from srcxr.sampling.diagnostics import THRESHOLDS
 from srcxr.sampling.files import full_path, reading, to_json, writing
@@ -172,9 +172,8 @@ def require_same_study(store: StorePath, template: xr.Dataset, groups: Groups) -
     with reading(folder):
         found = differences(stored, {_ROOT: definition(stamped(template)), **groups}, root=_ROOT)
     if found:
-        more = f"; and {len(found) - 6} more" if len(found) > 6 else ""
         raise RunError(
-            f"{store} holds a different study: {'; '.join(found[:6])}{more}. "
+            f"{store} holds a different study: {first_few(found, 6, '; ')}. "
             "Undo the change to resume it, or run into another folder."
         )
 

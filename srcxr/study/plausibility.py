@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from srcxr.analysis.cautions import left_out
+from srcxr.errors import first_few
 from srcxr.geometry.medium import value_at
 from srcxr.schema.seismic import QUANTITY_UNITS
 from srcxr.source.tensor import moment_from_magnitude
@@ -33,7 +34,7 @@ def describe_waveforms(waveforms: xr.Dataset) -> str:
     return (
         f"{int(used.sum())} traces of {waveforms.attrs['quantity']} at "
         f"{int(used.any('component').sum())} stations; {time[0]:g} to {time[-1]:g} s every "
-        f"{sample_interval(waveforms):g} s; {_some(bands)}{design * (bands != ['unfiltered'])}"
+        f"{sample_interval(waveforms):g} s; {first_few(bands)}{design * (bands != ['unfiltered'])}"
     )
 
 
@@ -60,7 +61,9 @@ def check_waveforms(findings: Findings, waveforms: xr.Dataset) -> None:
     used = used_traces(waveforms).any("component").values
     if not used.any():
         reasons = sorted(set(left_out_traces(waveforms).values()))
-        findings.problem(_PLACE, f"every trace is left out ({_some(reasons)}). Keep at least one.")
+        findings.problem(
+            _PLACE, f"every trace is left out ({first_few(reasons)}). Keep at least one."
+        )
         return
     waveforms = waveforms.isel(station=used)
     _check_band(findings, waveforms)
@@ -189,8 +192,4 @@ def check_resolution(
 
 def _stations(waveforms: xr.Dataset, mask: np.ndarray) -> str:
     names = list(waveforms["station"].values[mask])
-    return f"station {names[0]} is" if len(names) == 1 else f"stations {_some(names)} are"
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+    return f"station {names[0]} is" if len(names) == 1 else f"stations {first_few(names)} are"

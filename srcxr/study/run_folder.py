@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from srcxr._version import __version__
-from srcxr.errors import RunError
+from srcxr.errors import RunError, first_few
 from srcxr.sampling.store import STORE_NAME
 from srcxr.study.kinds import Study
 from srcxr.study.reading import read_toml
@@ -48,10 +48,9 @@ def require_own_folder(folder: Path, study: Study, study_file: Path) -> None:
     if (folder / STORE_NAME).exists() and (
         changes := list(_changes(read_toml(record), study, folder))
     ):
-        more = [f"and {len(changes) - _MOST_LISTED} more"] * (len(changes) > _MOST_LISTED)
-        listed = "".join(f"  - {change}\n" for change in changes[:_MOST_LISTED] + more)
+        listed = first_few(changes, _MOST_LISTED, "\n  - ")
         raise RunError(
-            f"{folder} holds the run of a different study:\n{listed}"
+            f"{folder} holds the run of a different study:\n  - {listed}\n"
             "Undo the change to carry on with that run, or name a new folder with --out."
         )
 

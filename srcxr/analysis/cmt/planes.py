@@ -26,7 +26,7 @@ def rupture_area(moment: ArrayLike) -> Array:
 def fault_planes(
     catalogue: xr.Dataset,
     *,
-    hypocentre_error: tuple[float, float] = (1000.0, 2000.0),
+    location_error: tuple[float, float] = (1000.0, 2000.0),
     moment: str = "frobenius",
     use_given: bool = True,
 ) -> xr.Dataset:
@@ -37,7 +37,7 @@ def fault_planes(
 
     Parameters
     ----------
-    hypocentre_error
+    location_error
         Horizontal and vertical standard deviations of the hypocentres in m.
     moment
         The moment that sets the area: ``"frobenius"``, or ``"eigenvalue"`` as in Hallo, Asano
@@ -54,15 +54,15 @@ def fault_planes(
     """
     CATALOGUE.require(catalogue, "catalogue")
     require_choice("moment", moment, _MOMENTS)
-    if np.shape(hypocentre_error) != (2,) or not min(hypocentre_error) > 0:
-        raise InputError("hypocentre_error needs (horizontal, vertical) in m, both above zero.")
+    if np.shape(location_error) != (2,) or not min(location_error) > 0:
+        raise InputError("location_error needs (horizontal, vertical) in m, both above zero.")
     area = rupture_area(mechanism(catalogue)[_MOMENTS[moment]].values)
     normal, slip = fault_vectors(*steeper_plane(catalogue.tensor.values).T)
     draws = matched_plane(
         principal_axes(catalogue.tensor_draws.values)[1], normal[:, None], slip[:, None]
     )
     offsets = catalogue.hypocentre.values[:, None] - catalogue.centroid_draws.values
-    error = np.diag(np.square(hypocentre_error)[[0, 0, 1]])
+    error = np.diag(np.square(location_error)[[0, 0, 1]])
     (first, near), (second, also_near) = (_support(offsets, n, area, error) for n in draws)
     probability = expit(first - second)
 

@@ -84,9 +84,9 @@ def draw_curves(sheet: Sheet, box: Any, time: Array, curves: Array, name: str, u
     return axes
 
 
-def nucleation(posterior: xr.Dataset | xr.DataTree, *, width: int = WIDTH) -> Any:
+def nucleation(run: xr.Dataset | xr.DataTree, *, width: int = WIDTH) -> Any:
     """The density of each segment's nucleation point, its prior's box, and the given hypocentre."""
-    posterior = posterior_of(posterior)
+    posterior = posterior_of(run)
     if posterior.attrs.get("kind") != "rupture":
         raise InputError("Only a kinematic rupture has nucleation points.")
     posterior, prior = sample(posterior, 20_000), posterior.attrs["prior"]
