@@ -21,7 +21,6 @@ from .analysis.fields import rupture_fields as rupture_fields
 from .analysis.fields import slip_rate as slip_rate
 from .analysis.fields import slip_weighted_mean as slip_weighted_mean
 from .analysis.geodetic import predict_offsets as predict_offsets
-from .analysis.geodetic import slip_fields as slip_fields
 from .analysis.handover import to_arviz as to_arviz
 from .analysis.hoops import rph_counts as rph_counts
 from .analysis.model_error.overfit import overfit_test as overfit_test
@@ -31,7 +30,7 @@ from .analysis.models import draw_model as draw_model
 from .analysis.models import map_model as map_model
 from .analysis.models import mean_model as mean_model
 from .analysis.predictions import predicted_waveforms as predicted_waveforms
-from .analysis.predictions import standardised as standardised
+from .analysis.predictions import standardized as standardized
 from .analysis.quantities import quantities as quantities
 from .analysis.reductions import convergence as convergence
 from .analysis.reductions import histogram as histogram
@@ -63,7 +62,6 @@ from .geodesy.halfspace import halfspace_greens as halfspace_greens
 from .geodesy.halfspace import halfspace_offsets as halfspace_offsets
 from .geodesy.noise import NoiseModel as NoiseModel
 from .geodesy.noise import offset_covariance as offset_covariance
-from .geodesy.noise import scale_errors as scale_errors
 from .geodesy.quadtree import quadtree as quadtree
 from .geodesy.quadtree import scene_offsets as scene_offsets
 from .geodesy.receivers import stress_grid as stress_grid
@@ -95,7 +93,6 @@ from .io.greens import read_greens as read_greens
 from .io.greens import write_greens as write_greens
 from .io.offsets import read_offsets as read_offsets
 from .io.offsets_points import read_point_targets as read_point_targets
-from .io.origins import read_origin as read_origin
 from .io.rasters import read_interferogram as read_interferogram
 from .io.raw import read_waveforms as read_waveforms
 from .io.ruptures.files import read_rupture as read_rupture
@@ -104,8 +101,8 @@ from .io.ruptures.planes import read_fault as read_fault
 from .io.seismicity import read_receivers as read_receivers
 from .io.seismicity import read_seismicity as read_seismicity
 from .io.stations import read_stations as read_stations
+from .io.surfaces import read_fault_trace as read_fault_trace
 from .io.surfaces import read_mesh as read_mesh
-from .io.surfaces import read_trace as read_trace
 from .io.tensors import write_tensors as write_tensors
 from .io.tensors_reading import read_catalogue as read_catalogue
 from .io.velocity import read_velocity_model as read_velocity_model
