@@ -12,6 +12,7 @@ from srcxr.analysis.display import display_name, display_unit, format_estimate
 from srcxr.analysis.draws import input_of
 from srcxr.compiled import Array
 from srcxr.covariance.scale import RIGIDITY_ERROR
+from srcxr.errors import first_few
 from srcxr.geometry.fault import fault_of, segment_names
 from srcxr.geometry.planar import planes_of
 from srcxr.inversion.rupture.fields import FieldMap
@@ -24,7 +25,6 @@ _PRESSED = 0.16
 _EDGE_ZONE, _EDGE_SLIP = 0.05, 0.5
 _POOR_EXCHANGE = 0.05
 _POOR_FIT = 30.0
-_MOST_NAMED = 3
 _FACTORS = 200
 _NUCLEATION_AXES = ("nucleation_along_strike", "nucleation_down_dip")
 
@@ -42,7 +42,7 @@ def unconverged(reasons: list[str], attrs: Mapping[str, Any], chains: int) -> It
     cure = _CARRY_ON.get(attrs.get("status", ""), "Run it again with more steps.")
     if chains < Thresholds(**attrs.get("thresholds", {})).chains:
         cure = "Start a new run with more chains."
-    yield f"{NOT_CONVERGED}, so its intervals may be wrong: {_some(reasons, '; ')}. {cure}"
+    yield f"{NOT_CONVERGED}, so its intervals may be wrong: {first_few(reasons, 3, '; ')}. {cure}"
 
 
 def pressed_bounds(posterior: xr.Dataset, mean_slip: Array | None = None) -> Iterator[str]:
@@ -167,7 +167,7 @@ def left_out(run: xr.DataTree | xr.Dataset) -> dict[str, str]:
 def data_left_out(reasons: Mapping[str, str]) -> Iterator[str]:
     if reasons:
         named = [f"{name} ({reason})" for name, reason in reasons.items()]
-        yield f"Some data were left out: {_some(named, ', ')}. Mend them if they matter."
+        yield f"Some data were left out: {first_few(named, 3)}. Mend them if they matter."
 
 
 def notes(run: xr.DataTree | xr.Dataset) -> Iterator[str]:
@@ -252,8 +252,3 @@ def _beside_edge(position: Array, extent: Array, own: Array) -> Array:
     if span < 3.5 * extent[own].max():
         return np.zeros_like(own)
     return own & (position - start <= np.maximum(0.7 * extent, _EDGE_ZONE * span))
-
-
-def _some(items: list[str], separator: str) -> str:
-    more = [f"and {len(items) - _MOST_NAMED} more"] if len(items) > _MOST_NAMED else []
-    return separator.join([*items[:_MOST_NAMED], *more])

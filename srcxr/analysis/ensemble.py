@@ -81,13 +81,13 @@ class Ensemble:
         ).compute()
 
     @cached_property
-    def standardised(self) -> tuple[xr.DataArray, xr.DataArray]:
+    def standardized(self) -> tuple[xr.DataArray, xr.DataArray]:
         """The observed and the predicted waveforms, whitened."""
-        from srcxr.analysis.predictions import standardised
+        from srcxr.analysis.predictions import standardized
 
         data, covariance = (group_of(self.run, name).compute() for name in ("data", "covariance"))
         observed, predicted = (
-            standardised(x, data, covariance) for x in (data.waveform, self.predicted)
+            standardized(x, data, covariance) for x in (data.waveform, self.predicted)
         )
         return observed, predicted
 
@@ -101,4 +101,4 @@ class Ensemble:
             return fits.reindex(station=group_of(self.run, "data")["station"].values)
         from srcxr.analysis.predictions import station_variance_reduction
 
-        return station_variance_reduction(*self.standardised)
+        return station_variance_reduction(*self.standardized)

@@ -77,7 +77,7 @@ def mean_offsets(fields: xr.Dataset, offset_greens: xr.Dataset) -> xr.DataArray:
     return xr.dot(greens, parts).rename("offset").assign_attrs(units="m")
 
 
-def standardised(traces: xr.DataArray, data: xr.Dataset, covariance: xr.Dataset) -> xr.DataArray:
+def standardized(traces: xr.DataArray, data: xr.Dataset, covariance: xr.Dataset) -> xr.DataArray:
     """Waveforms (..., station, component, time), whitened as the likelihood sees them."""
     ordered = traces.sel(station=data["station"].values, component=data["component"].values)
     ordered = ordered.transpose(..., "station", "component", "time")

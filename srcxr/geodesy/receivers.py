@@ -61,26 +61,26 @@ def stress_grid(
     *,
     half_width: float,
     depth: float,
-    count: int = 41,
+    points: int = 41,
     centre: tuple[float, float] = (0.0, 0.0),
     strike: float | None = None,
     dip: float | None = None,
     rake: float | None = None,
     origin: Origin | None = None,
 ) -> xr.Dataset:
-    """A square map of `count` by `count` receivers at one depth, about `centre` (north, east).
+    """A square map of `points` by `points` receivers at one depth, about `centre` (north, east).
 
     Lengths are in metres. Receivers run east first, from the southern row up.
     """
-    if not (half_width > 0 and 2 <= count <= MAX_RECEIVERS**0.5):
+    if not (half_width > 0 and 2 <= points <= MAX_RECEIVERS**0.5):
         raise InputError(
-            f"A stress map needs a positive half_width, and a count from 2 to "
-            f"{MAX_RECEIVERS**0.5:.0f}; they are {half_width:g} and {count}."
+            f"A stress map needs a positive half_width, and points from 2 to "
+            f"{MAX_RECEIVERS**0.5:.0f}; they are {half_width:g} and {points}."
         )
-    steps = np.linspace(-half_width, half_width, count)
+    steps = np.linspace(-half_width, half_width, points)
     return stress_receivers(
-        north=centre[0] + steps.repeat(count),
-        east=centre[1] + np.tile(steps, count),
+        north=centre[0] + steps.repeat(points),
+        east=centre[1] + np.tile(steps, points),
         depth=depth,
         strike=strike,
         dip=dip,

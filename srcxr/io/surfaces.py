@@ -15,7 +15,7 @@ from srcxr.io.tables import Column, Table, read_table
 from srcxr.io.text import PathLike
 
 
-def read_trace(path: PathLike, *, origin: Origin | None = None) -> Array:
+def read_fault_trace(path: PathLike, *, origin: Origin | None = None) -> Array:
     """North and east in m (point, 2), from ``latitude, longitude`` or ``north_km, east_km``."""
     return _north_east(read_table(path, POSITION_COLUMNS), origin)
 

@@ -41,15 +41,9 @@ _SECONDS_PER_DEPTH, _SECONDS_PER_VALUE = 0.1, 3e-8
 _BYTES_PER_NODE = 1000
 
 
-class Source(Section):
-    """The kind of tensor, and where its centroid is sought."""
+class CentroidBounds(Section):
+    """Where the centroid is sought. `srcxr check` prints the defaults."""
 
-    tensor: Literal["deviatoric", "full", "double-couple"] = Field(
-        "deviatoric", description="Five components, six, or a pure double couple"
-    )
-    half_duration_s: Annotated[float, Field(ge=0)] | None = Field(
-        None, description="Of the triangular moment rate; by default from the event's magnitude"
-    )
     north_km: Range | float | None = Field(
         None, description="From the epicentre: [low, high] or a fixed value; by default within 16"
     )
@@ -60,17 +54,28 @@ class Source(Section):
     time_s: Range | float | None = Field(
         None, description="After the origin time: [low, high] or a fixed value"
     )
-    step_km: Positive | None = Field(
+
+
+class Source(Section):
+    """The kind of tensor, and the grid of its centroid."""
+
+    tensor: Literal["deviatoric", "full", "double-couple"] = Field(
+        "deviatoric", description="Five components, six, or a pure double couple"
+    )
+    half_duration_s: Annotated[float, Field(ge=0)] | None = Field(
+        None, description="Of the triangular moment rate; by default from the event's magnitude"
+    )
+    spacing_km: Positive | None = Field(
         None, description="A fixed step in space; by default the grid refines itself"
     )
-    step_s: Positive | None = Field(None, description="A fixed step in time")
+    spacing_s: Positive | None = Field(None, description="A fixed step in time")
 
-    def options(self) -> dict[str, Any]:
-        """The keyword arguments of ``invert_cmt`` that this table sets."""
+    def options(self, limits: CentroidBounds) -> dict[str, Any]:
+        """The keyword arguments of ``invert_cmt`` that this table and the bounds set."""
         bounds, spacing = {}, {}
         for name, key in _AXES.items():
-            size, step = (1.0, self.step_s) if name == "time" else (KM, self.step_km)
-            if (value := getattr(self, key)) is not None:
+            size, step = (1.0, self.spacing_s) if name == "time" else (KM, self.spacing_km)
+            if (value := getattr(limits, key)) is not None:
                 bounds[name] = (
                     [size * v for v in value] if isinstance(value, tuple) else size * value
                 )
@@ -95,6 +100,7 @@ class CmtStudy(Study):
     medium: Medium
     waveforms: Waveforms
     source: Source = optional_table()
+    bounds: CentroidBounds = optional_table()
     covariance: CmtCovariance = optional_table()
     model_errors: ModelErrorsTable | None = None
 
@@ -120,9 +126,9 @@ class CmtStudy(Study):
         if model is None or findings.problems:
             raise findings.refusal()
 
-        options = self.source.options()
+        options = self.source.options(self.bounds)
         options.update(hypocentre=hypocentre, magnitude=self.event.magnitude)
-        prior = findings.attempt("[source]", cmt_prior, live_stations(data), model, **options)
+        prior = findings.attempt("the prior", cmt_prior, live_stations(data), model, **options)
         recipe = findings.attempt(
             "[covariance]", covariance_recipe, self, data, model, source=hypocentre
         )

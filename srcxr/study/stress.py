@@ -87,7 +87,7 @@ class StressMap(Section):
 
         size, depth = KM * self.half_width_km, KM * self.depth_km
         return stress_grid(
-            half_width=size, depth=depth, count=self.points, origin=event.origin, **_plane(self)
+            half_width=size, depth=depth, points=self.points, origin=event.origin, **_plane(self)
         )
 
     def regional(self) -> Any:

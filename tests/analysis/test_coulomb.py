@@ -136,7 +136,7 @@ def test_the_summary_describes_the_draws():
 
 
 def test_bad_requests_are_refused():
-    fields, bare = draws_on_a_mesh(), stress_grid(half_width=1e4, depth=5e3, count=3)
+    fields, bare = draws_on_a_mesh(), stress_grid(half_width=1e4, depth=5e3, points=3)
     with pytest.raises(InputError, match="no planes"):
         coulomb_stress(fields, bare)
     with pytest.raises(InputError, match="in Pa"):

@@ -11,7 +11,7 @@ from srcxr.analysis.models import best_model, draw_model, map_model, mean_model
 from srcxr.analysis.predictions import (
     mean_offsets,
     predicted_waveforms,
-    standardised,
+    standardized,
     station_variance_reduction,
 )
 from srcxr.analysis.quantities import quantities
@@ -132,7 +132,7 @@ def test_predictions_are_those_of_each_draw(run):
     np.testing.assert_allclose(
         found[3, 1], predict_waveforms(model, groups["greens"], data), atol=1e-6
     )
-    white = [standardised(x, data, groups["covariance"]) for x in (data.waveform, found[0, 0])]
+    white = [standardized(x, data, groups["covariance"]) for x in (data.waveform, found[0, 0])]
     np.testing.assert_allclose(white[0], 100 * data.waveform)
     fit = station_variance_reduction(*white).values
     assert (fit[:-1] > 80).all() and np.isnan(fit[-1])

@@ -84,7 +84,7 @@ def test_sampled_shapes_show_their_spread():
 
 
 def test_one_rupture_has_no_maps_of_uncertainty():
-    grid = stress_grid(half_width=2e4, depth=3e3, count=5, strike=30, dip=60, rake=90)
+    grid = stress_grid(half_width=2e4, depth=3e3, points=5, strike=30, dip=60, rake=90)
     with dask.config.set(scheduler="sync"):
         said = words(stress_map(coulomb_stress(RUPTURE, grid), fault=RUPTURE))
     assert "Coulomb stress change (MPa)" in said
@@ -100,7 +100,7 @@ def test_a_surface_run_draws_all_its_figures_and_gives_stress(tmp_path):
     assert list(said) == ["surface", "slip_rph", "dip", "fault", "offsets_1", "corner"]
     assert "gnss: horizontal" in said["offsets_1"]
     tips = stress_grid(
-        half_width=12e3, depth=4e3, count=3, centre=(0, 2.5e3), strike=0, dip=50, rake=90
+        half_width=12e3, depth=4e3, points=3, centre=(0, 2.5e3), strike=0, dip=50, rake=90
     )
     stress = coulomb_stress(run, tips, draws=4).coulomb.values
     assert (stress[..., [1, 7]] > 0).all()

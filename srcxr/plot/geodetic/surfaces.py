@@ -67,7 +67,7 @@ def fault_view(
     Parameters
     ----------
     fields
-        From ``slip_fields`` or ``rupture_fields``, or one rupture.
+        From ``rupture_fields``, or one rupture.
     azimuth, elevation
         Where the viewer stands, in degrees; by default over the hanging wall.
     """

@@ -126,11 +126,11 @@ def _fits(ensemble: Ensemble, data: xr.Dataset) -> list[Figure]:
             lambda: waveform_fits(data, ensemble.predicted),
         ),
         Figure(
-            "standardised-fits",
+            "standardized-fits",
             "Waveform fits as the likelihood sees them",
             "The same, whitened by the error covariance. Variance reduction is measured on these. "
             "A station with a larger peak here has more say in the result.",
-            lambda: waveform_fits(*ensemble.standardised),
+            lambda: waveform_fits(*ensemble.standardized),
         ),
         Figure(
             "stations",
