@@ -16,7 +16,13 @@ from srcxr.geodesy.rectangles import rectangle_offsets
 from srcxr.geometry.fault import fault_of
 from srcxr.geometry.frame import frame_attrs, origin_of, shared_origin
 from srcxr.geometry.mesh import fault_axes
-from srcxr.inversion.rectangle.source import UNITS, aligned, corners_of, kernel_rows, moment_of
+from srcxr.inversion.rectangle.source import (
+    UNITS,
+    aligned,
+    kernel_rows,
+    moment_of,
+    rectangle_columns,
+)
 from srcxr.inversion.static.bounds import Bounds
 from srcxr.inversion.surface.layout import GEOMETRY, SurfaceLayout
 from srcxr.inversion.surface.model import greens_array
@@ -167,18 +173,7 @@ def _rectangles(posterior: xr.Dataset) -> dict[str, Array]:
 
 def _rectangle_fields(posterior: xr.Dataset) -> xr.Dataset:
     named = {name: values[..., None] for name, values in _rectangles(posterior).items()}
-    corners = corners_of(named)
-    columns = {
-        **{name: named[name] for name in ("slip", "rake", "strike", "dip")},
-        **dict(zip(AXES, np.moveaxis(corners.mean(axis=-2), -1, 0), strict=True)),
-        "area": named["length"] * named["width"],
-        "corners": corners,
-        "reference_rake": named["rake"],
-        "along_strike": named["length"] / 2,
-        "down_dip": named["width"] / 2,
-        "subfault_length": named["length"],
-        "subfault_width": named["width"],
-    }
+    columns = rectangle_columns(named)
     variables = {n: RUPTURE.label(n, values, leading=DRAW_DIMS) for n, values in columns.items()}
     variables["rigidity"] = RUPTURE.label("rigidity", [posterior.attrs["prior"]["rigidity"]])
     coords = {

@@ -118,7 +118,8 @@ def responses_of(
     if not is_rupture(source):
         model = _required(model)
         earliest = min(float(onset_times(source).min()), 0.0)
-        table = tensor_spectra(*positions(source).T, stations, model, like=like, earliest=earliest)
+        north, east, depth = positions(source).T
+        table = tensor_spectra(north, east, depth, stations, model, like=like, earliest=earliest)
         dt = sample_interval(like)
         lags = dt * np.arange(-table.transform.lead_samples(dt), int(table.transform.latest / dt))
         order = [COMPONENTS.index(name) for name in like["component"].values]

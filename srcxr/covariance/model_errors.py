@@ -12,14 +12,13 @@ from srcxr.covariance.elements import require_timing, same_fault
 from srcxr.covariance.greens_error import ASSUMED_LENGTH, ASSUMED_LEVEL, require_level_and_length
 from srcxr.covariance.media import is_rupture
 from srcxr.covariance.spectral import covered_stations
-from srcxr.covariance.waveforms import SOURCE_METHODS, method_names
+from srcxr.covariance.waveforms import OFFSET_METHODS, SOURCE_METHODS, method_names
 from srcxr.errors import InputError
 from srcxr.geometry.frame import shared_origin
 from srcxr.geometry.random_media import require_uncertainty
 from srcxr.schema.seismic import RUPTURE, VELOCITY_MODEL
 from srcxr.schema.sources import POINT_SOURCE
 
-OFFSET_METHODS = ("monte-carlo", "layers", "geometry")
 MAX_MEDIA = 5000
 DATASETS = ("model", "offset_model", "measured", "first_model")
 

@@ -22,8 +22,9 @@ from srcxr.covariance.elements import Responses, elements_of, responses_of
 from srcxr.covariance.greens_error import assumed_error
 from srcxr.covariance.media import Case, in_media, is_rupture, predictions
 from srcxr.covariance.misplacement import misplaced_points, misplaced_ruptures
-from srcxr.covariance.model_errors import OFFSET_METHODS, ModelErrors
+from srcxr.covariance.model_errors import ModelErrors
 from srcxr.covariance.spectral import covered_stations, error_matrices
+from srcxr.covariance.waveforms import OFFSET_METHODS
 from srcxr.covariance.yagi import yagi_matrices
 from srcxr.errors import InputError, SrcxrWarning
 from srcxr.geodesy.dataset import dataset_rows

@@ -17,8 +17,9 @@ from srcxr.schema.seismic import FAULT
 ByStation = float | Mapping[str, float] | xr.DataArray | None
 
 MAX_SAMPLES = 4096
-#: The methods that need a source, and so belong to `ModelErrors`.
-SOURCE_METHODS = ("monte-carlo", "layers", "geometry", "yagi", "measured", "assumed")
+#: The methods that need a source, and so belong to `ModelErrors`. The first serve offsets too.
+OFFSET_METHODS = ("monte-carlo", "layers", "geometry")
+SOURCE_METHODS = (*OFFSET_METHODS, "yagi", "measured", "assumed")
 _SHIFT_METHODS = {"acf", "sacf", "axcf", "saxcf"}
 _SIGMA_SHARE = 0.1
 _NOISE_WATER_LEVEL = 0.01

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import Any, cast
 
 import dask
 import numpy as np
@@ -114,23 +115,18 @@ def _settle(
 ) -> Groups:
     rng = np.random.default_rng([_PILOT_STREAM, run["seed"] or 0])
     media_seed, *seeds = rng.integers(2**32, size=errors.updates + 2).tolist()
-    place: RunOptions = {"client": run.get("client"), "progress": run.get("progress", False)}
-    source, settled = errors.first_model, {}
+    place: dict[str, Any] = {"client": run.get("client"), "progress": run.get("progress", False)}
+    source, settled = errors.first_model, Groups()
     for stage, seed in enumerate(seeds):
         if stage or source is None:
-            limits: RunOptions = {"workers": run.get("workers"), "time_limit": time_left()}
+            limits = {"workers": run.get("workers"), "time_limit": time_left(), "seed": seed}
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SrcxrWarning)
-                source = pilot(groups | settled, {**place, **limits, "seed": seed})
+                source = pilot(groups | settled, cast(RunOptions, place | limits))
         for name in names:
             data, greens = groups[_DATA_OF[name]], groups.get("greens")
             own = prediction_covariance(
-                data,
-                source,
-                errors,
-                greens=greens,
-                seed=media_seed,
-                **place,  # type: ignore[misc]
+                data, source, errors, greens=greens, seed=media_seed, **place
             )
             alone = errors.alone and not holds_offsets(data)
             settled[name] = own if alone else add_covariances(groups[name], own)

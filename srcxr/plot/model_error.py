@@ -69,11 +69,13 @@ def error_spectra(spectra: xr.Dataset, *, stations: Sequence[str] | None = None)
     panels, frequency = iter(boxes), spectra["frequency"].values
     for name in names:
         own = spectra.sel(station=name)
-        logs = {key: _CURVES[key][2] * np.log10(own[key].where(own[key] > 0)) for key in drawn}
-        for component in components:
-            axes = Axes(sheet, next(panels), limits_of(frequency), limits_of(*logs.values()))
-            for key, curves in logs.items():
-                curve = curves.sel(component=component).values
+        logs = np.log10(
+            own[drawn].where(own[drawn] > 0).to_dataarray().transpose("component", ...).values
+        )
+        logs *= np.array([_CURVES[key][2] for key in drawn])[:, None]
+        for component, curves in zip(components, logs, strict=True):
+            axes = Axes(sheet, next(panels), limits_of(frequency), limits_of(logs))
+            for key, curve in zip(drawn, curves, strict=True):
                 if (known := np.isfinite(curve)).any():
                     axes.line(frequency[known], curve[known], colour=_CURVES[key][1])
             verdict = own["verdict"].sel(component=component).item() if "verdict" in own else ""

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 
 from srcxr.study.findings import Findings
 from srcxr.study.kinds import Study
+from srcxr.study.model_errors import ModelErrorsTable, model_errors_of
 from srcxr.study.offsets import Offsets, load_offsets
 from srcxr.study.sections import (
     KM,
@@ -19,11 +20,14 @@ from srcxr.study.sections import (
     Section,
     in_metres,
     optional_table,
+    sum_of_methods,
 )
 from srcxr.study.stress import Stress
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from srcxr.covariance.model_errors import ModelErrors
 
 _LARGEST_KM = 2000.0
 
@@ -37,6 +41,12 @@ def _kilometres(span: tuple[float, float] | float) -> tuple[float, float] | floa
 #: ``[low, high]`` to sample a value, or one number to fix it.
 Span = Range | float
 SpanKm = Annotated[Span, AfterValidator(_kilometres)]
+
+
+def _offset_methods(method: str) -> str:
+    from srcxr.covariance.waveforms import OFFSET_METHODS
+
+    return sum_of_methods(method, ("noise", *OFFSET_METHODS))
 
 
 def in_si(keys: dict[str, Any]) -> dict[str, Any]:
@@ -74,8 +84,13 @@ class HalfSpace(Section):
 
 
 class OffsetErrors(Section):
-    """How far the stated errors of the offsets are trusted."""
+    """How far the stated errors of the offsets are trusted, and what is added to them."""
 
+    method: Annotated[str, AfterValidator(_offset_methods)] = Field(
+        "noise",
+        description="noise, or with it monte-carlo, layers, geometry or a sum such as "
+        "layers+geometry",
+    )
     variance_scale: Literal["each", "common"] | Positive = Field(
         "each", description="Factor on them: sampled for each data set, in common, or a number"
     )
@@ -144,6 +159,7 @@ class GeodeticStudy(Study):
     offsets: list[Offsets] = Field(min_length=1)
     half_space: HalfSpace = optional_table()
     covariance: OffsetErrors = optional_table()
+    model_errors: ModelErrorsTable | None = None
     stress: Stress | None = None
     sampler: PopulationSampler = optional_table()
 
@@ -157,3 +173,13 @@ class GeodeticStudy(Study):
         return (
             None if offsets is None else findings.attempt("[[offsets]]", data_groups, offsets, None)
         )
+
+    def load_errors(
+        self, groups: dict[str, xr.Dataset], *, moves: bool, layers: xr.Dataset | None = None
+    ) -> ModelErrors | None:
+        """The errors that depend on the source. ``moves`` says if its geometry is sampled."""
+        from srcxr.inversion.first_model_offsets import offset_errors
+
+        errors = model_errors_of(self, groups["offsets"], model=layers)
+        scale, poisson = self.covariance.variance_scale, self.half_space.poisson
+        return errors and offset_errors(groups, errors, scale, poisson, moves=moves)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from pydantic import Field
 
 from srcxr.study.findings import Findings
@@ -16,6 +18,7 @@ from srcxr.study.geodetic_tables import (
     left_out_events,
 )
 from srcxr.study.kinds import Plan
+from srcxr.study.model_errors import describe_errors, errors_seconds
 from srcxr.study.offsets import describe_offsets
 from srcxr.study.sections import Magnitude, Positive, Section, optional_table
 from srcxr.study.stress import with_stress
@@ -53,6 +56,8 @@ class RectangleStudy(GeodeticStudy):
     aftershocks: Catalogue | None = None
 
     def plan(self, findings: Findings) -> Plan:
+        from srcxr.analysis.calibration.offsets import OffsetExperiment
+        from srcxr.inversion.first_model_offsets import sample_with_errors
         from srcxr.inversion.rectangle.invert import rectangle_problem
         from srcxr.inversion.rectangle.source import UNITS
 
@@ -62,10 +67,8 @@ class RectangleStudy(GeodeticStudy):
         )
         if groups is None:
             raise findings.refusal()
-        problem = findings.attempt(
-            "the prior",
+        problem_of = partial(
             rectangle_problem,
-            groups,
             bounds=in_si(self.bounds.given(*RectangleBounds.model_fields)),
             magnitude=(self.magnitude.mw, self.magnitude.sigma) if self.magnitude else None,
             aftershocks=events,
@@ -76,6 +79,8 @@ class RectangleStudy(GeodeticStudy):
             poisson=self.half_space.poisson,
             particles=self.sampler.particles,
         )
+        problem = findings.attempt("the prior", problem_of, groups)
+        errors = findings.attempt("[model_errors]", self.load_errors, groups, moves=True)
         if problem is None:
             raise findings.refusal()
 
@@ -88,12 +93,18 @@ class RectangleStudy(GeodeticStudy):
             used["Aftershocks"] = describe_catalogue(prior["aftershocks"])
         particles = (self.sampler.chains or 4) * problem.effort.particles
         each = 2e-5 + count * _SECONDS_PER_OFFSET + count**2 * _SECONDS_PER_PAIR
+        seconds, scale = particles * _EVALUATIONS * each, self.covariance.variance_scale
         plan = Plan(
-            used=used,
+            used=used | describe_errors(errors),
             left_out=left_out_events(events),
             memory=5e7 + 32 * count**2,
-            cpu_seconds=particles * _EVALUATIONS * each,
-            invert=lambda run: problem.sample(**run),
+            cpu_seconds=seconds + errors_seconds(errors, seconds, 1),
+            invert=partial(sample_with_errors, problem_of, groups, errors, scale),
             reduce="the number of offsets",
+            experiment=lambda: OffsetExperiment(
+                groups,
+                lambda made_up, run: sample_with_errors(problem_of, made_up, errors, scale, run),
+                diagnosed=errors is None,
+            ),
         )
         return with_stress(plan, self.stress, self.event, findings, subfaults=1)

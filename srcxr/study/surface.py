@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
@@ -19,6 +20,7 @@ from srcxr.study.geodetic_tables import (
     left_out_events,
 )
 from srcxr.study.kinds import Plan
+from srcxr.study.model_errors import describe_errors, errors_seconds
 from srcxr.study.offsets import describe_offsets
 from srcxr.study.sections import KM, Count, Event, InputFile, Positive, Range, Section
 from srcxr.study.stress import with_stress
@@ -26,6 +28,8 @@ from srcxr.study.stress import with_stress
 if TYPE_CHECKING:
     import xarray as xr
 
+    from srcxr.analysis.calibration.offsets import OffsetExperiment
+    from srcxr.covariance.model_errors import ModelErrors
     from srcxr.inversion.surface.model import SlipModel
     from srcxr.sampling.options import RunOptions
 
@@ -73,11 +77,11 @@ class CurvedFault(Section):
 
     def load(self, event: Event, rake: float, rigidity: float) -> xr.Dataset:
         from srcxr.geometry.curved import curved_fault
-        from srcxr.io.surfaces import read_trace
+        from srcxr.io.surfaces import read_fault_trace
 
         shape = in_si(self.given("trace_km", *_SHAPE_KEYS))
         if self.trace:
-            shape["trace"] = read_trace(self.trace, origin=event.origin)
+            shape["trace"] = read_fault_trace(self.trace, origin=event.origin)
         return curved_fault(
             **shape, shape=self.cells, rake=rake, rigidity=rigidity, origin=event.origin
         )
@@ -169,24 +173,55 @@ class SurfaceStudy(GeodeticStudy):
         if layers is not None:
             used["Medium"] = describe_model(layers)
         memory, seconds = _cost(model)
+        seconds *= (self.sampler.chains or 4) * surface_effort(model, particles).particles
+        errors = findings.attempt(
+            "[model_errors]",
+            self.load_errors,
+            model.groups,
+            moves=bool(layout.shape),
+            layers=layers,
+        )
         plan = Plan(
-            used=used,
+            used=used | describe_errors(errors),
             left_out=left_out_events(model.groups.get("seismicity")),
             memory=memory,
-            cpu_seconds=(self.sampler.chains or 4)
-            * surface_effort(model, particles).particles
-            * seconds,
-            invert=lambda run: self._invert(model, layers, run),
+            cpu_seconds=seconds + errors_seconds(errors, seconds, layout.count),
+            invert=lambda run: self._invert(model, layers, errors, run),
             reduce="the number of offsets or of triangles",
+            experiment=lambda: self._experiment(model, layers, errors),
         )
         return with_stress(plan, self.stress, self.event, findings, subfaults=layout.count)
 
-    def _invert(self, model: SlipModel, layers: xr.Dataset | None, run: RunOptions) -> xr.Dataset:
-        from srcxr.inversion.surface.invert import surface_problem
+    def _invert(
+        self,
+        model: SlipModel,
+        layers: xr.Dataset | None,
+        errors: ModelErrors | None,
+        run: RunOptions,
+    ) -> xr.Dataset:
+        from srcxr.inversion.surface.invert import sample_surface
 
         if layers is not None:
             model = self._layered(model, layers, run.get("client"))
-        return surface_problem(model, self.sampler.particles).sample(**run)
+        scale = self.covariance.variance_scale
+        return sample_surface(model, self.sampler.particles, errors, scale, run)
+
+    def _experiment(
+        self, model: SlipModel, layers: xr.Dataset | None, errors: ModelErrors | None
+    ) -> OffsetExperiment:
+        from srcxr.analysis.calibration.offsets import OffsetExperiment
+        from srcxr.inversion.static.data import WhiteData
+        from srcxr.inversion.surface.invert import sample_surface
+
+        model = model if layers is None else self._layered(model, layers, None)
+        scale, particles = self.covariance.variance_scale, self.sampler.particles
+
+        def invert(groups: dict[str, xr.Dataset], run: RunOptions) -> xr.Dataset:
+            data = WhiteData.of(groups["offsets"], groups["offset_covariance"], scale)
+            own = replace(model, groups=groups, data=data)
+            return sample_surface(own, particles, errors, scale, run)
+
+        return OffsetExperiment(model.groups, invert, layers, diagnosed=errors is None)
 
     def _layered(self, model: SlipModel, layers: xr.Dataset, client: Any) -> SlipModel:
         from srcxr.geometry.medium import rigidity_at

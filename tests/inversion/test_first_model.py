@@ -7,16 +7,19 @@ from srcxr.covariance.dataset import dense_covariance
 from srcxr.covariance.model_errors import ModelErrors
 from srcxr.covariance.prediction import prediction_covariance
 from srcxr.errors import RunError
-from srcxr.geodesy.dataset import vector_offsets
+from srcxr.geodesy.dataset import join_offsets, vector_offsets
+from srcxr.geodesy.halfspace import halfspace_offsets
 from srcxr.geodesy.noise import offset_covariance
 from srcxr.geometry.random_media import perturbed_models
 from srcxr.greens import static_greens, synthesize
 from srcxr.inversion.cmt.invert import invert_cmt
 from srcxr.inversion.rupture.invert import invert_rupture
+from srcxr.inversion.surface.invert import invert_surface
 from srcxr.sampling.store import group_of, open_run
 from srcxr.schema.seismic import TENSOR_COMPONENTS
 from srcxr.source.point import point_source
 from srcxr.source.tensor import scalar_moment
+from tests.covariance.test_prediction import rectangle
 from tests.inversion.cmt.events import CENTROID, HYPOCENTRE, MODEL, STATIONS, TENSOR, noisy_event
 from tests.inversion.rupture import problems
 
@@ -96,3 +99,28 @@ def test_a_joint_rupture_run_with_updated_errors_resumes_as_the_same_run(tmp_pat
     assert best_model(run).slip.max() > 0
     with pytest.raises(RunError, match="sought the first model"):
         invert(time_limit=1e-6)
+
+
+@pytest.mark.parametrize(("scale", "linked"), [("each", False), (1.0, True)])
+def test_uncertain_geometry_frees_slip_from_a_wrong_dip(scale, linked, tmp_path):
+    north, east = np.random.default_rng(0).uniform(-15e3, 15e3, (2, 2, 10))
+    parts = [
+        vector_offsets(np.zeros((10, 3)), 1e-3, north=north[i], east=east[i], name=name)
+        for i, name in enumerate("ab")
+    ]
+    offsets = join_offsets(parts)
+    offsets["offset"] = halfspace_offsets(rectangle(dip=66.0), offsets)
+    options = {"slip": (0, 4), "variance_scale": scale, "particles": 64, "steps": 64, "chains": 2}
+
+    def slip(**own):
+        posterior = invert_surface(
+            offsets, rectangle(dip=70.0), workers=0, seed=0, **options, **own
+        )
+        draws = posterior.value.where(posterior.kind == "slip", drop=True)
+        return draws.mean(["chain", "step"]) - 1, draws.std(["chain", "step"])
+
+    errors = ModelErrors("geometry", strike=0, position=0)
+    miss, deviation = slip(model_errors=errors, store=tmp_path / "posterior.zarr")
+    assert (np.abs(miss) < 3 * deviation).all()
+    assert np.abs(miss).max() < 0.2 * np.abs(slip()[0]).max()
+    assert ("factor" in open_run(tmp_path)["offset_covariance"]) == linked

@@ -126,10 +126,8 @@ def invert_cmt(
         covariance = waveform_covariance(waveforms, source=prior.hypocentre)
     groups = {"data": waveforms, "covariance": covariance, "model": model}
     if model_errors is not None:
-        errors, pilot = (
-            with_defaults(model_errors, model=model),
-            _pilot(live, prior, variance_scale),
-        )
+        errors = with_defaults(model_errors, model=model)
+        pilot = _pilot(live, prior, variance_scale)
         groups, settled = with_model_errors(groups, errors, pilot, run)
         run["seed"] = settled["seed"]
     problem = cmt_problem(live, model, groups["covariance"], prior)

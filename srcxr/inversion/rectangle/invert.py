@@ -1,14 +1,17 @@
 """The posterior of one rectangle of uniform slip."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Unpack
 
 import xarray as xr
 
+from srcxr.covariance.model_errors import ModelErrors
 from srcxr.errors import InputError
 from srcxr.geodesy.halfspace import require_poisson
 from srcxr.geometry.frame import frame_attrs, origin_of, shared_origin
 from srcxr.geometry.ranges import Span, require_rigidity
+from srcxr.inversion.first_model_offsets import sample_with_errors
 from srcxr.inversion.rectangle.prior import AftershockPrior, MagnitudePrior, rectangle_ranges
 from srcxr.inversion.rectangle.source import UNITS
 from srcxr.inversion.rectangle.target import RectangleTarget
@@ -34,6 +37,7 @@ def invert_rectangle(
     rigidity: float = 30e9,
     poisson: float = 0.25,
     particles: int | None = None,
+    model_errors: ModelErrors | None = None,
     **run: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Sample one rectangle of uniform slip in a half-space (Dutta's thesis, chapter 2).
@@ -58,6 +62,8 @@ def invert_rectangle(
         The half-space's shear modulus in Pa and Poisson's ratio.
     particles
         Of each population at each stage. More make the evidence more precise.
+    model_errors
+        Errors that depend on the source, which are added to the covariance; see `ModelErrors`.
     **run
         ``store``, ``client``, ``workers``, ``seed``, ``time_limit``, ``chains``, ``steps``,
         ``block_size`` and ``progress``. A chain is one independent population.
@@ -67,8 +73,8 @@ def invert_rectangle(
     The posterior, with the natural log of the evidence in the attribute ``log_evidence``.
     """
     check_smc_options(run)
-    problem = rectangle_problem(
-        data_groups(offsets, covariance),
+    problem_of = partial(
+        rectangle_problem,
         bounds=bounds or {},
         magnitude=magnitude,
         aftershocks=aftershocks,
@@ -79,7 +85,8 @@ def invert_rectangle(
         poisson=poisson,
         particles=particles,
     )
-    return problem.sample(**run)
+    groups = data_groups(offsets, covariance)
+    return sample_with_errors(problem_of, groups, model_errors, variance_scale, run)
 
 
 def rectangle_problem(

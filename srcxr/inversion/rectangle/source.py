@@ -7,6 +7,7 @@ import numpy as np
 from srcxr.compiled import Array
 from srcxr.geodesy.rectangles import RECTANGLE_COLUMNS
 from srcxr.inversion.static.bounds import Bounds
+from srcxr.schema.seismic import AXES
 from srcxr.source.tensor import fault_vectors
 
 #: ``north`` and ``east`` are those of the middle of the top edge.
@@ -35,6 +36,22 @@ def corners_of(named: Mapping[str, Array]) -> Array:
     half = fault_vectors(named["strike"], named["dip"], 0.0)[1] * named["length"][..., None] / 2
     drop = fault_vectors(named["strike"], named["dip"], -90.0)[1] * named["width"][..., None]
     return np.stack([top - half, top + half, top + half + drop, top - half + drop], axis=-2)
+
+
+def rectangle_columns(named: Mapping[str, Array]) -> dict[str, Array]:
+    """The variables of a rupture that follow from the parameters, each over the same axes."""
+    corners = corners_of(named)
+    return {
+        **{name: named[name] for name in ("slip", "rake", "strike", "dip")},
+        **dict(zip(AXES, np.moveaxis(corners.mean(axis=-2), -1, 0), strict=True)),
+        "area": named["length"] * named["width"],
+        "corners": corners,
+        "reference_rake": named["rake"],
+        "along_strike": named["length"] / 2,
+        "down_dip": named["width"] / 2,
+        "subfault_length": named["length"],
+        "subfault_width": named["width"],
+    }
 
 
 def aligned(bounds: Bounds, value: Array) -> dict[str, Array]:

@@ -6,11 +6,13 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
+from srcxr.covariance.model_errors import ModelErrors
 from srcxr.errors import InputError
 from srcxr.geometry.fault import attach_fault, segment_names
 from srcxr.geometry.frame import frame_attrs, shared_origin
 from srcxr.geometry.ranges import Range, Span
-from srcxr.inversion.static.data import VarianceScale, data_groups
+from srcxr.inversion.first_model_offsets import sample_with_errors
+from srcxr.inversion.static.data import VarianceScale, WhiteData, data_groups
 from srcxr.inversion.static.hypocentres import Hypocentres, Weight
 from srcxr.inversion.static.problem import Problem, posterior_template
 from srcxr.inversion.surface.model import SlipModel
@@ -35,6 +37,7 @@ def invert_surface(
     greens: xr.Dataset | None = None,
     poisson: float = 0.25,
     particles: int | None = None,
+    model_errors: ModelErrors | None = None,
     **run: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Sample slip, its smoothing and the fault's shape (Dutta's thesis, chapters 3 and 4).
@@ -63,6 +66,8 @@ def invert_surface(
         half-space with Poisson's ratio ``poisson``.
     particles
         Of each population at each stage. More make the evidence more precise.
+    model_errors
+        Errors that depend on the source, which are added to the covariance; see `ModelErrors`.
     **run
         ``store``, ``client``, ``workers``, ``seed``, ``time_limit``, ``chains``, ``steps``,
         ``block_size`` and ``progress``. A chain is one independent population.
@@ -84,7 +89,23 @@ def invert_surface(
     )
     if seismicity is not None:
         model = with_seismicity(model, seismicity, seismicity_weight, location_error)
-    return surface_problem(model, particles).sample(**run)
+    return sample_surface(model, particles, model_errors, variance_scale, run)
+
+
+def sample_surface(
+    model: SlipModel,
+    particles: int | None,
+    errors: ModelErrors | None,
+    variance_scale: VarianceScale,
+    run: RunOptions,
+) -> xr.Dataset:
+    def problem_of(groups: dict[str, xr.Dataset]) -> Problem:
+        covariance, data = groups["offset_covariance"], model.data
+        if covariance is not model.groups["offset_covariance"]:
+            data = WhiteData.of(groups["offsets"], covariance, variance_scale)
+        return surface_problem(replace(model, groups=groups, data=data), particles)
+
+    return sample_with_errors(problem_of, model.groups, errors, variance_scale, run)
 
 
 def with_seismicity(
