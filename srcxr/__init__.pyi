@@ -20,7 +20,7 @@ from .analysis.fields import moment_rate as moment_rate
 from .analysis.fields import rupture_fields as rupture_fields
 from .analysis.fields import slip_rate as slip_rate
 from .analysis.fields import slip_weighted_mean as slip_weighted_mean
-from .analysis.geodetic import predict_offsets as predict_offsets
+from .analysis.geodetic import predicted_offsets as predicted_offsets
 from .analysis.handover import to_arviz as to_arviz
 from .analysis.hoops import rph_counts as rph_counts
 from .analysis.model_error.overfit import overfit_test as overfit_test
