@@ -78,19 +78,26 @@ def slip_fields(run: Run) -> xr.Dataset:
     return fields.assign_coords(numbers).assign_attrs(frame_attrs(origin_of(posterior)))
 
 
-def predict_offsets(
-    run: Run, offsets: xr.Dataset | None = None, *, draws: int = 200
+def predicted_offsets(
+    run: Run, *, draws: int | None = None, like: xr.Dataset | None = None
 ) -> xr.DataArray:
-    """The offsets (chain, step, point) in metres that evenly spaced draws predict, without ramps.
+    """The offsets (chain, step, point) in metres that the draws predict, without ramps.
 
-    By default these are the stored run's own points, in its own medium. Any other ``offsets``
-    are predicted in a half-space.
+    Parameters
+    ----------
+    run
+        A rectangle's or a surface's run from ``open_run``, or a posterior together with ``like``.
+    draws
+        Use at most so many evenly spaced draws. The default is all.
+    like
+        Offsets whose points to predict, in a half-space. By default they are the run's own
+        points, in its own medium.
     """
-    posterior = thin(_geodetic(run), draws)
-    greens = None
+    posterior = _geodetic(run) if draws is None else thin(_geodetic(run), draws)
+    offsets, greens = like, None
     if offsets is None:
         if not isinstance(run, xr.DataTree):
-            raise InputError("A posterior holds no offsets. Give them, or pass open_run's result.")
+            raise InputError("A posterior holds no offsets. Give like, or pass open_run's result.")
         offsets = group_of(run, "offsets")
         if "offset_greens" in run.children:
             greens = greens_array(group_of(run, "offset_greens"))

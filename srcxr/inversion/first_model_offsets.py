@@ -61,7 +61,7 @@ def offset_errors(
     groups: Groups, errors: ModelErrors, scale: VarianceScale, poisson: float, *, moves: bool
 ) -> ModelErrors:
     """The checked errors, with the inversion's own choices. ``moves``: is its geometry sampled?"""
-    apart = scale == "each" and len(dataset_rows(groups["offsets"])) > 1
+    apart = scale == "auto" and len(dataset_rows(groups["offsets"])) > 1
     errors = replace(with_defaults(errors, shared=not apart), poisson=poisson)
     check_model_errors(errors, [groups["offsets"]])
     if moves and "geometry" in errors.methods:

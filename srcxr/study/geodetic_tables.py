@@ -91,8 +91,8 @@ class OffsetErrors(Section):
         description="noise, or with it monte-carlo, layers, geometry or a sum such as "
         "layers+geometry",
     )
-    variance_scale: Literal["each", "common"] | Positive = Field(
-        "each", description="Factor on them: sampled for each data set, in common, or a number"
+    variance_scale: Literal["auto", "common"] | Positive = Field(
+        "auto", description="Factor on them: sampled for each data set, one for all, or a number"
     )
 
 

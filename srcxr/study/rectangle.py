@@ -52,8 +52,8 @@ class RectangleStudy(GeodeticStudy):
     """One rectangle of uniform slip from static offsets."""
 
     bounds: RectangleBounds = optional_table()
-    magnitude: MagnitudeTable | None = None
-    aftershocks: Catalogue | None = None
+    magnitude_prior: MagnitudeTable | None = None
+    seismicity: Catalogue | None = None
 
     def plan(self, findings: Findings) -> Plan:
         from srcxr.analysis.calibration.offsets import OffsetExperiment
@@ -61,18 +61,18 @@ class RectangleStudy(GeodeticStudy):
         from srcxr.inversion.rectangle.invert import rectangle_problem
         from srcxr.inversion.rectangle.source import UNITS
 
-        groups, catalogue = self.load_data(findings), self.aftershocks
-        events = (
-            findings.attempt("[aftershocks]", catalogue.load, self.event) if catalogue else None
-        )
+        groups, catalogue = self.load_data(findings), self.seismicity
+        events = findings.attempt("[seismicity]", catalogue.load, self.event) if catalogue else None
         if groups is None:
             raise findings.refusal()
         problem_of = partial(
             rectangle_problem,
             bounds=in_si(self.bounds.given(*RectangleBounds.model_fields)),
-            magnitude=(self.magnitude.mw, self.magnitude.sigma) if self.magnitude else None,
-            aftershocks=events,
-            aftershock_weight=catalogue.weight if catalogue else "auto",
+            magnitude_prior=(self.magnitude_prior.mw, self.magnitude_prior.sigma)
+            if self.magnitude_prior
+            else None,
+            seismicity=events,
+            seismicity_weight=catalogue.weight if catalogue else "auto",
             location_error=catalogue.location_error if catalogue else None,
             variance_scale=self.covariance.variance_scale,
             rigidity=self.half_space.rigidity,
@@ -87,10 +87,10 @@ class RectangleStudy(GeodeticStudy):
         prior, count = problem.template.attrs["prior"], groups["offsets"].sizes["point"]
         ranges = [(name, UNITS.get(name, "1"), (low, high)) for name, low, high in prior["bounds"]]
         used = describe_offsets(groups["offsets"]) | {"Bounds": describe_ranges(ranges)}
-        if self.magnitude:
-            used["Magnitude"] = f"Mw {self.magnitude.mw:g} ± {self.magnitude.sigma:g}"
+        if self.magnitude_prior:
+            used["Magnitude"] = f"Mw {self.magnitude_prior.mw:g} ± {self.magnitude_prior.sigma:g}"
         if events is not None:
-            used["Aftershocks"] = describe_catalogue(prior["aftershocks"])
+            used["Seismicity"] = describe_catalogue(prior["seismicity"])
         particles = (self.sampler.chains or 4) * problem.effort.particles
         each = 2e-5 + count * _SECONDS_PER_OFFSET + count**2 * _SECONDS_PER_PAIR
         seconds, scale = particles * _EVALUATIONS * each, self.covariance.variance_scale

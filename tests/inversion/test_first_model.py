@@ -101,7 +101,7 @@ def test_a_joint_rupture_run_with_updated_errors_resumes_as_the_same_run(tmp_pat
         invert(time_limit=1e-6)
 
 
-@pytest.mark.parametrize(("scale", "linked"), [("each", False), (1.0, True)])
+@pytest.mark.parametrize(("scale", "linked"), [("auto", False), (1.0, True)])
 def test_uncertain_geometry_frees_slip_from_a_wrong_dip(scale, linked, tmp_path):
     north, east = np.random.default_rng(0).uniform(-15e3, 15e3, (2, 2, 10))
     parts = [

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from srcxr.analysis.geodetic import predict_offsets
+from srcxr.analysis.geodetic import predicted_offsets
 from srcxr.analysis.summary import summarize
 from srcxr.errors import InputError
 from srcxr.geodesy.halfspace import halfspace_offsets
@@ -72,7 +72,9 @@ def test_a_mesh_in_any_corner_order_runs_in_layers(listric):
     stored = run(listric)
     offsets = read_offsets(listric.parent / "data" / "offsets.csv")
     assert stored["fault_rigidity"].max() == pytest.approx(2700 * 3400**2)
-    layered, uniform = (predict_offsets(stored, points, draws=1) for points in (None, offsets))
+    layered, uniform = (
+        predicted_offsets(stored, like=points, draws=1) for points in (None, offsets)
+    )
     assert 0.02 < abs(layered - uniform).max() / abs(uniform).max() < 0.5
     assert summarize(stored)["quantities"]["dip_top"]["median"] == pytest.approx(52.5)
 
@@ -125,7 +127,7 @@ def test_a_triangle_without_three_corners_is_named(listric):
 def test_the_real_examples_are_read_as_their_sources_describe_them(tmp_path, reference_data):
     fukuoka = check(write_example("fukuoka2005", tmp_path / "f", source=reference_data))
     assert "at 82 sites" in fukuoka.used["Offsets GNSS"]
-    assert fukuoka.used["Aftershocks"].startswith("2156 events")
+    assert fukuoka.used["Seismicity"].startswith("2156 events")
     file = write_example("tohoku2011", tmp_path / "t", source=reference_data)
     assert check(file).used["Fault"].startswith("98 triangles")
     assert "Seismicity" not in check(file.with_name("data-alone.toml")).used

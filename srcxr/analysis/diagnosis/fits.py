@@ -82,7 +82,7 @@ def offset_fits(run: xr.DataTree) -> Iterator[Fit]:
     elif few.attrs["kind"] == "rupture":
         return
     else:
-        from srcxr.analysis.geodetic import predict_offsets
+        from srcxr.analysis.geodetic import predicted_offsets
 
-        predicted = predict_offsets(few, offsets).mean(DRAW_DIMS)
+        predicted = predicted_offsets(few, like=offsets).mean(DRAW_DIMS)
     yield Fit(offsets.compute(), covariance.compute(), predicted.values)

@@ -29,11 +29,11 @@ def invert_rectangle(
     covariance: xr.Dataset | None = None,
     *,
     bounds: Mapping[str, Span] | None = None,
-    magnitude: tuple[float, float] | None = None,
-    aftershocks: xr.Dataset | None = None,
-    aftershock_weight: Weight = "auto",
+    magnitude_prior: tuple[float, float] | None = None,
+    seismicity: xr.Dataset | None = None,
+    seismicity_weight: Weight = "auto",
     location_error: tuple[float, float] | None = None,
-    variance_scale: VarianceScale = "each",
+    variance_scale: VarianceScale = "auto",
     rigidity: float = 30e9,
     poisson: float = 0.25,
     particles: int | None = None,
@@ -50,14 +50,15 @@ def invert_rectangle(
         ``(low, high)``, or a number that fixes it, for any of ``north``, ``east`` and
         ``top_depth`` (the middle of the top edge), ``strike``, ``dip``, ``rake``, ``length``,
         ``width`` and ``slip``, in metres and degrees. Dip may pass 90. The prior is uniform.
-    magnitude
+    magnitude_prior
         The mean and standard deviation of a Gaussian prior factor in Mw.
-    aftershocks, aftershock_weight, location_error
+    seismicity, seismicity_weight, location_error
         Hypocentres that the fault's plane should pass through; the factor on their squared
         distances over their errors; and the horizontal and depth errors in metres of those
         that have none of their own.
     variance_scale
-        A factor on the covariance: sampled for "each" data set, one in "common", or a number.
+        A factor on the covariance: "auto" samples one for each data set, "common" one for
+        all, and a number fixes it.
     rigidity, poisson
         The half-space's shear modulus in Pa and Poisson's ratio.
     particles
@@ -76,9 +77,9 @@ def invert_rectangle(
     problem_of = partial(
         rectangle_problem,
         bounds=bounds or {},
-        magnitude=magnitude,
-        aftershocks=aftershocks,
-        aftershock_weight=aftershock_weight,
+        magnitude_prior=magnitude_prior,
+        seismicity=seismicity,
+        seismicity_weight=seismicity_weight,
         location_error=location_error,
         variance_scale=variance_scale,
         rigidity=rigidity,
@@ -93,9 +94,9 @@ def rectangle_problem(
     groups: dict[str, xr.Dataset],
     *,
     bounds: Mapping[str, Span],
-    magnitude: tuple[float, float] | None,
-    aftershocks: xr.Dataset | None,
-    aftershock_weight: Weight,
+    magnitude_prior: tuple[float, float] | None,
+    seismicity: xr.Dataset | None,
+    seismicity_weight: Weight,
     location_error: tuple[float, float] | None,
     variance_scale: VarianceScale,
     rigidity: float,
@@ -117,15 +118,15 @@ def rectangle_problem(
         "poisson": float(poisson),
     }
     priors: list[MagnitudePrior | AftershockPrior] = []
-    if magnitude is not None:
-        priors.append(MagnitudePrior.of(magnitude, rigidity, ranges))
-        record["magnitude"] = magnitude
-    if aftershocks is not None:
-        events = Hypocentres.of(aftershocks, location_error, "aftershocks")
-        shared_origin(offsets=offsets, aftershocks=aftershocks)
-        priors.append(plane := AftershockPrior.of(events, aftershock_weight))
-        record["aftershocks"] = plane.record | {"location_error": location_error}
-        groups = groups | {"seismicity": aftershocks}
+    if magnitude_prior is not None:
+        priors.append(MagnitudePrior.of(magnitude_prior, rigidity, ranges))
+        record["magnitude_prior"] = magnitude_prior
+    if seismicity is not None:
+        events = Hypocentres.of(seismicity, location_error, "seismicity")
+        shared_origin(offsets=offsets, seismicity=seismicity)
+        priors.append(plane := AftershockPrior.of(events, seismicity_weight))
+        record["seismicity"] = plane.record | {"location_error": location_error}
+        groups = groups | {"seismicity": seismicity}
 
     template = posterior_template(
         [(name, UNITS.get(name, "1"), box.ranges[name]) for name in box.free],

@@ -63,14 +63,15 @@ class MagnitudePrior:
     ) -> "MagnitudePrior":
         if np.shape(magnitude) != (2,) or not (np.isfinite(magnitude).all() and magnitude[1] > 0):
             raise InputError(
-                f"magnitude is {magnitude!r}; give Mw and its standard deviation, as (6.6, 0.1)."
+                f"magnitude_prior is {magnitude!r}; give Mw and its standard deviation, "
+                "as (6.6, 0.1)."
             )
         prior = cls(float(magnitude[0]), float(magnitude[1]), rigidity)
         least, most = prior.magnitude({name: np.array(pair) for name, pair in ranges.items()})
         if not least - 3 * prior.sigma < prior.mean < most + 3 * prior.sigma:
             raise InputError(
                 f"The bounds on length, width and slip allow Mw {max(least, 0):.1f} to {most:.1f}, "
-                f"but magnitude is {prior.mean:g}. Widen them, and check their units."
+                f"but the prior is at {prior.mean:g}. Widen them, and check their units."
             )
         return prior
 

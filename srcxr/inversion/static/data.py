@@ -14,7 +14,7 @@ from srcxr.geodesy.halfspace import point_table
 from srcxr.geodesy.noise import offset_covariance
 from srcxr.geometry.ranges import Range
 
-VarianceScale = float | Literal["each", "common"]
+VarianceScale = float | Literal["auto", "common"]
 
 MAX_OFFSETS = 8000
 SCALE_RANGE = (1e-2, 1e4)
@@ -56,14 +56,14 @@ class WhiteData:
         ends = np.cumsum([len(rows) for rows in groups.values()]).tolist()
         runs = dict(zip(groups, map(slice, [0, *ends], ends), strict=False))
         if sum(np.count_nonzero(matrix[at, at]) for at in runs.values()) < np.count_nonzero(matrix):
-            if scale == "each":
+            if scale == "auto":
                 raise InputError(
                     "The covariance links different data sets, so they cannot each have a "
                     "variance scale. Set variance_scale to 'common' or a number."
                 )
             runs = {"offsets": slice(0, len(order))}
 
-        apart = scale == "each" and len(runs) > 1
+        apart = scale == "auto" and len(runs) > 1
         parts = [
             Part(at, _compact(matrix[at, at]), "variance_scale" + (f"[{name}]" if apart else ""))
             for name, at in runs.items()
@@ -117,7 +117,7 @@ def _compact(matrix: Array) -> Array:
 
 def _scale_range(scale: VarianceScale) -> Range:
     if isinstance(scale, str):
-        require_choice("variance_scale", scale, ("each", "common"))
+        require_choice("variance_scale", scale, ("auto", "common"))
         return SCALE_RANGE
     if not 0 < scale < np.inf:
         raise InputError(f"variance_scale is {scale!r}; give 'each', 'common' or a number above 0.")

@@ -30,7 +30,7 @@ def invert_surface(
     slip: Range,
     cross_slip: Range | None = None,
     roughness: Span | None = None,
-    variance_scale: VarianceScale = "each",
+    variance_scale: VarianceScale = "auto",
     seismicity: xr.Dataset | None = None,
     seismicity_weight: Weight = "auto",
     location_error: tuple[float, float] | None = None,
@@ -56,7 +56,8 @@ def invert_surface(
         its neighbours': log-uniform bounds, or a number. By default from a thousandth of the
         range of ``slip`` to all of it.
     variance_scale
-        A factor on the covariance: sampled for "each" data set, one in "common", or a number.
+        A factor on the covariance: "auto" samples one for each data set, "common" one for
+        all, and a number fixes it.
     seismicity, seismicity_weight, location_error
         Hypocentres that the surface should pass through (see ``select_events``); the factor on
         their squared distances over their errors; and the horizontal and depth errors in metres

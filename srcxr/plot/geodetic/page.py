@@ -9,7 +9,7 @@ import xarray as xr
 
 from srcxr.analysis.coulomb_files import open_stress
 from srcxr.analysis.draws import input_of, sample
-from srcxr.analysis.geodetic import predict_offsets, quantities, slip_fields
+from srcxr.analysis.geodetic import predicted_offsets, quantities, slip_fields
 from srcxr.geodesy.dataset import dataset_rows
 from srcxr.plot.distributions import corner
 from srcxr.plot.geodetic.fits import cells_of, is_scene, offset_fits
@@ -48,7 +48,7 @@ def figures(run: xr.DataTree) -> list[Figure]:
             Figure("fault", "Fault", caption, lambda: fault_draws(shapes(), seismicity=seismicity))
         )
     if (offsets := input_of(run, "offsets")) is not None:
-        listed += offset_figures(offsets, lambda: predict_offsets(run, draws=60), shapes)
+        listed += offset_figures(offsets, lambda: predicted_offsets(run, draws=60), shapes)
     caption = "Each pair of quantities over the draws. A slanted cloud is a trade-off."
     return [*listed, Figure("corner", "Trade-offs", caption, partial(_corner, run))]
 

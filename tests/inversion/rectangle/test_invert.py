@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from srcxr.analysis.geodetic import predict_offsets, quantities, slip_fields
+from srcxr.analysis.geodetic import predicted_offsets, quantities, slip_fields
 from srcxr.errors import InputError
 from srcxr.geodesy.dataset import offset_set, vector_offsets
 from srcxr.geodesy.halfspace import halfspace_offsets
@@ -61,7 +61,9 @@ def test_a_vertical_fault_on_every_angles_cut_is_found_with_no_bounds_on_them():
 
     # Draws seen from the other end must still be the same source.
     fields = slip_fields(posterior).isel(chain=0, step=slice(None, None, 200)).compute()
-    predicted = predict_offsets(posterior.isel(chain=[0], step=slice(None, None, 200)), offsets)
+    predicted = predicted_offsets(
+        posterior.isel(chain=[0], step=slice(None, None, 200)), like=offsets
+    )
     for step, expected in enumerate(predicted.values[0]):
         rupture = fields.isel(step=step)
         np.testing.assert_allclose(halfspace_offsets(rupture, offsets), expected, atol=1e-8)
@@ -100,8 +102,8 @@ def test_without_the_likelihood_the_magnitude_and_the_aftershocks_decide():
     posterior = invert_rectangle(
         observe(sigma=1e6),
         bounds=bounds,
-        magnitude=(6.3, 0.05),
-        aftershocks=aftershocks(500.0),
+        magnitude_prior=(6.3, 0.05),
+        seismicity=aftershocks(500.0),
         location_error=(500, 500),
         variance_scale=1.0,
         particles=512,
@@ -128,10 +130,13 @@ def test_the_estimated_weight_falls_with_the_scatter_beyond_the_errors(scatter, 
     [
         ({"bounds": {"top_depth": (-1e3, 5e3)}}, "1 km above the ground"),
         ({"bounds": {"lenght": (1, 2)}}, "Did you mean 'length'"),
-        ({"bounds": {"length": (5, 30), "width": (5, 20)}, "magnitude": (6.6, 0.1)}, "their units"),
+        (
+            {"bounds": {"length": (5, 30), "width": (5, 20)}, "magnitude_prior": (6.6, 0.1)},
+            "their units",
+        ),
         ({"bounds": TRUTH, "variance_scale": 1.0}, "Every parameter is fixed"),
-        ({"magnitude": 6.6}, "its standard deviation"),
-        ({"aftershocks": aftershocks(100.0)}, "no location error"),
+        ({"magnitude_prior": 6.6}, "its standard deviation"),
+        ({"seismicity": aftershocks(100.0)}, "no location error"),
         ({"rigidity": 30}, "30 GPa is 30e9"),
     ],
 )

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import stats
 from scipy.optimize import nnls
 
-from srcxr.analysis.geodetic import predict_offsets, quantities, slip_fields
+from srcxr.analysis.geodetic import predicted_offsets, quantities, slip_fields
 from srcxr.errors import InputError
 from srcxr.geodesy.dataset import join_offsets, vector_offsets
 from srcxr.geodesy.halfspace import halfspace_greens, halfspace_offsets
@@ -106,7 +106,7 @@ def test_a_stored_run_finds_the_dip_and_each_data_sets_noise(tmp_path):
     fields = slip_fields(run)
     assert fields["corners"].chunks and fields["corners"].dims[:2] == ("chain", "step")
     first = {"chain": 0, "step": 0}
-    predicted = predict_offsets(run, draws=4).isel(first)
+    predicted = predicted_offsets(run, draws=4).isel(first)
     np.testing.assert_allclose(predicted, halfspace_offsets(fields.isel(first), offsets), atol=1e-9)
     left = np.square(offsets["offset"] - predicted).sum() / np.square(offsets["offset"]).sum()
     assert float(run["variance_reduction"].isel(first)) == pytest.approx(100 * (1 - float(left)))
