@@ -32,8 +32,8 @@ from srcxr.geometry.medium import rigidity_at, velocity_model
 from srcxr.greens import static_greens
 from srcxr.sampling.options import RunOptions
 
-#: Inverts offsets at the study's sites, and gives the posterior.
-Inverter = Callable[[xr.Dataset, RunOptions], xr.Dataset]
+#: Inverts inputs that are named as the groups of a stored run, and gives the posterior.
+Inverter = Callable[[dict[str, xr.Dataset], RunOptions], xr.Dataset]
 
 _NOT_OF_THE_SHAPE = ("moment", "mw", "peak_slip", "roughness", "variance_scale")
 _SHEAR_SPEED = 3500.0  # of a half-space, where only the ratio of the moduli counts
@@ -41,12 +41,15 @@ _SHEAR_SPEED = 3500.0  # of a half-space, where only the ratio of the moduli cou
 
 @dataclass(frozen=True)
 class OffsetExperiment:
-    """A `trials.Experiment`. Without ``layers`` the medium is a half-space."""
+    """A `trials.Experiment`. Without ``layers`` the medium is a half-space.
 
-    offsets: xr.Dataset
-    covariance: xr.Dataset
+    Residuals are ``diagnosed`` unless the inversion adds to the covariance among the ``groups``.
+    """
+
+    groups: dict[str, xr.Dataset]
     invert: Inverter
     layers: xr.Dataset | None = None
+    diagnosed: bool = True
     posterior: xr.Dataset | None = None
     source: str | xr.Dataset | None = None
     errors: tuple[str, ...] = (ONE_MEDIUM, COVARIANCE)
@@ -67,7 +70,7 @@ class OffsetExperiment:
             with dask.config.set(scheduler="sync"):
                 posterior = posterior_of(source).compute()
                 return replace(self, posterior=posterior, source=best_model(posterior))
-        posterior = posterior_of(as_run(self.invert(self.offsets, run), {}))
+        posterior = posterior_of(as_run(self.invert(self.groups, run), {}))
         if source is not None and posterior.attrs["kind"] == "rectangle":
             raise InputError("A rectangle slips uniformly. Give a run as the source, or none.")
         if isinstance(source, xr.Dataset):
@@ -76,21 +79,20 @@ class OffsetExperiment:
 
     def attempt(self, trial: Trial, run: RunOptions) -> tuple[xr.DataTree, list[Judged]]:
         assert self.posterior is not None
-        truth = self._rupture(self.posterior, trial.rng)
+        truth, offsets = self._rupture(self.posterior, trial.rng), self.groups["offsets"]
         model = _half_space(self.posterior) if self.layers is None else self.layers
         medium = trial.medium(model)
         truth = with_rigidity_of(truth, medium, model)
         if self.layers is None:
             ratio = float(medium["vp"][0] / medium["vs"][0]) ** 2
             poisson = max((ratio - 2) / (2 * ratio - 2), 0.0)
-            greens = halfspace_greens(truth, self.offsets, poisson=poisson)
+            greens = halfspace_greens(truth, offsets, poisson=poisson)
         else:
-            greens = static_greens(truth, self.offsets, medium)
-        data = trial.noisy(offsets_of(truth, greens, self.offsets), self.covariance)
-        posterior = self.invert(data, run)
-        groups = {"offsets": data, "offset_covariance": self.covariance}
-        # The layers' Green's functions stay with the inversion, so its residuals are not tested.
-        inverted = as_run(posterior, groups if self.layers is None else {})
+            greens = static_greens(truth, offsets, medium)
+        data = trial.noisy(offsets_of(truth, greens, offsets), self.groups["offset_covariance"])
+        groups = self.groups | {"offsets": data}
+        posterior = self.invert(groups, run)
+        inverted = as_run(posterior, groups if self.diagnosed else {})
 
         slip = rupture_fields(posterior)["slip"].transpose(*DRAW_DIMS, ...).values
         judged = judged_slip(slip, quantities(posterior)["moment"].values, truth, trial.rng)

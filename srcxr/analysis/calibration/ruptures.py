@@ -109,7 +109,8 @@ class RuptureExperiment:
             clean = offsets_of(truth, static_greens(truth, self.offsets, region), self.offsets)
             inputs["offsets"] = trial.noisy(clean, inputs["offset_covariance"])
         posterior = invert_rupture(**inputs, **self.options, **run)
-        inverted = as_run(posterior, {n.replace("waveforms", "data"): inputs[n] for n in inputs})
+        groups = {name.replace("waveforms", "data"): inputs[name] for name in inputs}
+        inverted = as_run(posterior, {} if self.options.get("model_errors") else groups)
 
         value = posterior["value"].values
         slip = self.field_map.fields(value.reshape(-1, value.shape[-1]), ["slip"])["slip"]

@@ -77,7 +77,7 @@ class CmtExperiment:
             if np.ptp(self.prior.bounds[name]):
                 judged.append(Judged.one(name, unit, truth[place], draws[..., place]))
         groups = {"data": data, "covariance": covariance, "model": self.model}
-        return as_run(posterior, groups), judged
+        return as_run(posterior, {} if self.options.get("model_errors") else groups), judged
 
     def annotated(self, result: xr.Dataset) -> xr.Dataset:
         return result.assign_attrs(kind="cmt")

@@ -128,7 +128,11 @@ def judged_slip(
 
 
 def as_run(posterior: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> xr.DataTree:
-    """What `open_run` would give, had the run been stored."""
+    """What `open_run` would give, had the run been stored.
+
+    A covariance that the inversion settles for itself is not at hand. Such a run gets no groups,
+    and so its residuals are not judged.
+    """
     if posterior.attrs["status"] == "interrupted":
         raise KeyboardInterrupt
     if not posterior.sizes["step"]:

@@ -13,6 +13,7 @@ from srcxr.analysis.diagnosis.fits import Fit
 from srcxr.compiled import Array
 from srcxr.covariance.dataset import per_datum
 from srcxr.covariance.scale import estimate_variance_scale
+from srcxr.covariance.waveforms import OFFSET_METHODS
 from srcxr.geodesy.dataset import dataset_rows
 
 WARNING, NOTE = "warnings", "notes"
@@ -70,6 +71,8 @@ def waveform_remarks(fit: Fit, scale: Scale) -> Iterator[Remark]:
 def offset_remarks(fit: Fit, scales: dict[str, Scale]) -> Iterator[Remark]:
     """``scales`` are by data set."""
     parts, deviation = _left_out(fit)
+    modelled = set(fit.covariance.attrs["method"].split("+")) & set(OFFSET_METHODS)
+    least = _LEAST_MODELLED if modelled else _LEAST_MEASURED
     for name, rows in dataset_rows(fit.data).items():
         rows, scale = rows[fit.weighted[rows]], scales[name]
         if len(rows) < _FEWEST_DATA:
@@ -77,7 +80,7 @@ def offset_remarks(fit: Fit, scales: dict[str, Scale]) -> Iterator[Remark]:
         yield from _outliers(fit, rows, parts[:, rows], deviation[rows])
         residual = fit.white[1][rows]
         size = np.mean(residual**2)
-        if size < _LEAST_MEASURED * min(scale.value, 1):
+        if size < least * (1 if scale.estimated else min(scale.value, 1)):
             yield NOTE if scale.estimated else WARNING, _too_small(name, size)
         elif size > _SCALE_TOLERANCE * scale.value and not scale.estimated:
             words = (
