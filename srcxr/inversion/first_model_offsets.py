@@ -49,7 +49,8 @@ def sample_with_errors(
 
     def pilot(own: Groups, options: RunOptions) -> xr.Dataset:
         short = replace(problem_of(own), effort=effort)
-        posterior = short.sample(**{**options, "chains": _PILOT_CHAINS, "steps": particles})
+        options = {**options, "chains": _PILOT_CHAINS, "steps": particles}
+        posterior = short.sample(**options)
         source_of = _rectangle if posterior.attrs["kind"] == "rectangle" else _surface
         return source_of(posterior, best_values(posterior))
 
@@ -82,7 +83,7 @@ def _rectangle(posterior: xr.Dataset, values: Array) -> xr.Dataset:
     bounds = Bounds({name: (low, high) for name, low, high in prior["bounds"]})
     columns = rectangle_columns(bounds.from_values(np.atleast_2d(values)))
     slip = {name: columns.pop(name) for name in ("slip", "rake")}
-    fault = fault_dataset(**columns, rigidity=prior["rigidity"], segment="main")
+    fault = fault_dataset(**columns, rigidity=prior["rigidity"], segment="main", origin=None)
     return fault.assign(RUPTURE.labels(**slip))
 
 
