@@ -20,9 +20,10 @@ from srcxr.covariance.waveforms import waveform_covariance
 from srcxr.covariance.whitening import whitener
 from srcxr.errors import InputError, SrcxrWarning
 from srcxr.geometry.frame import frame_attrs, origin_of
+from srcxr.inversion.cmt.doubts import contrary_stations, source_doubts
 from srcxr.inversion.cmt.grid import NAMES, Grid, faults_of, node_at, shape_of, spread_over_cells
 from srcxr.inversion.cmt.normal import UNIT, Problem, task_runner
-from srcxr.inversion.cmt.prior import Bounds, CmtPrior, cmt_prior, half_duration_of
+from srcxr.inversion.cmt.prior import Bounds, CmtPrior, cmt_prior
 from srcxr.inversion.cmt.search import Found, search
 from srcxr.inversion.cmt.stations import Linearised
 from srcxr.inversion.first_model import (
@@ -40,12 +41,9 @@ from srcxr.schema.cmt import CMT_GREENS, PARAMETER_UNITS
 from srcxr.schema.posterior import POSTERIOR
 from srcxr.schema.seismic import COMPONENTS, TENSOR_COMPONENTS
 from srcxr.source.point import point_source
-from srcxr.source.tensor import scalar_moment
 
 MAX_DRAWS = 2_000_000
 _CHAINS, _STEPS = 4, 1000
-_POOR_FIT, _CONTRARY_FIT = 20.0, -20.0
-_FEWEST_STATIONS = 3
 
 # A sequence announces its events' warnings itself. Python's filters are not safe across threads.
 ANNOUNCE = ContextVar("announce", default=True)
@@ -251,9 +249,10 @@ def _sample(
         at_best = Linearised.at(problem, prior, centroid)
     faults, stations = faults_of(found.grid, found.log_density), at_best.station_table(tensor)
     shared_error = FAR_AMPLITUDE_ERROR if estimated and not len(problem.whitener.shrink) else 0.0
+    doubts = source_doubts(problem, prior, tensor, fit, estimated) + contrary_stations(stations)
     attrs: dict[str, Any] = {
         "status": "converged" if not faults else "time-limit" if late else "steps",
-        "warnings": faults + _doubts(problem, prior, tensor, fit, estimated) + _misfits(stations),
+        "warnings": faults + doubts,
         "best": dict(zip(PARAMETER_UNITS, [*tensor, *centroid], strict=True))
         | {"variance_reduction": fit},
         "variance_scale": {
@@ -305,44 +304,6 @@ def _best(problem: Problem, prior: CmtPrior, found: Found) -> tuple[Array, Array
         coefficients, gain = solutions.mean_at(node), solutions.gain.max()
     tensor = UNIT * problem.basis @ coefficients
     return node_at(found.grid, node), tensor, float(100 * gain / problem.energy)
-
-
-def _doubts(
-    problem: Problem, prior: CmtPrior, tensor: Array, fit: float, estimated: bool
-) -> list[str]:
-    doubts = []
-    if fit < _POOR_FIT:
-        doubts.append(
-            f"The best source explains only {fit:.0f} % of the whitened data. Check the origin "
-            "time, the stations' fits and the velocity model, or lower the band."
-        )
-    if estimated and problem.waveforms.sizes["station"] < _FEWEST_STATIONS:
-        doubts.append(
-            "So few stations cannot show how far to trust one another, and the intervals may be "
-            "too narrow. Add stations, or set variance_scale."
-        )
-    usual = half_duration_of(float(scalar_moment(tensor)))
-    if prior.half_duration == 0 and usual > prior.period / 4:
-        doubts.append(
-            f"A source of this size lasts about {2 * usual:.2g} s, which matters at periods of "
-            f"{prior.period:.2g} s. Give magnitude or half_duration, or lower the band."
-        )
-    for name, axis in zip(NAMES, prior.first_grid(), strict=True):
-        if axis.free and np.ptp(axis.nodes[:2]) > 2 * prior.coarsest(name):
-            doubts.append(
-                f"The bounds of {name} are so wide for this band that the first grid may have "
-                "missed the best centroid. Narrow them, or lower the band."
-            )
-    return doubts
-
-
-def _misfits(stations: dict[str, Any]) -> list[str]:
-    return [
-        f"Station {name} contradicts the best source (variance reduction {fit:.0f} %). Check its "
-        "polarity, orientation, gain and clock, or leave it out."
-        for name, row in stations["by_name"].items()
-        if (fit := row["variance_reduction"]) < _CONTRARY_FIT
-    ]
 
 
 def _greens(records: Array, waveforms: xr.Dataset) -> xr.Dataset:
