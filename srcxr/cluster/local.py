@@ -49,13 +49,14 @@ class _Processes:
 
     @staticmethod
     def _spawn() -> subprocess.Popen[bytes]:
-        # In its own session a worker does not hear Ctrl-C, which the parent handles.
+        # In its own session, or on Windows its own group, a worker does not hear Ctrl-C.
         return subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("worker.py"))],
             stdin=subprocess.PIPE,
             bufsize=0,
             env=os.environ | ONE_THREAD,
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
     @staticmethod
