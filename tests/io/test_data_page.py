@@ -8,7 +8,7 @@ from obspy.core.event import Catalog, Event, Origin
 
 from tests.waveforms.recordings import ORIGIN_TIME, seismometer
 
-PAGE = (Path(__file__).parents[2] / "docs/data.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/data.md").read_text("utf-8")
 
 
 def test_the_examples_run(tmp_path, monkeypatch):

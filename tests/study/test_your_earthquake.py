@@ -20,7 +20,7 @@ from srcxr.study.running import check_study, run_study
 from srcxr.waveforms.dataset import waveform_set
 from tests.waveforms.recordings import EVENT, ORIGIN_TIME, write_knet
 
-PAGE = (Path(__file__).parents[2] / "docs/your-earthquake.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/your-earthquake.md").read_text("utf-8")
 (MODEL,) = re.findall(r"```csv\n(.*?)```", PAGE, re.DOTALL)
 RUPTURE_STUDY, CMT_STUDY = re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)
 MAGNITUDE = 6.15  # not the study's rough 6.0
