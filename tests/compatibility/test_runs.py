@@ -1,0 +1,43 @@
+"""Studies and runs of every release keep their meaning."""
+
+import json
+
+import pytest
+import xarray as xr
+
+import srcxr as sx
+from srcxr.study.kinds import KINDS
+from srcxr.study.reading import read_study
+from srcxr.study.running import check_study
+from tests.compatibility.runs import ARCHIVES, unpack
+
+pytestmark = pytest.mark.parametrize("kind", KINDS)
+
+
+@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda archive: archive.stem)
+def release(request, tmp_path_factory):
+    return unpack(request.param, tmp_path_factory.mktemp("release"))
+
+
+def test_a_study_means_what_its_run_recorded(release, kind):
+    files = (release / f"{kind}.toml", release / f"{kind}-run/study.toml")
+    typed, recorded = (check_study(read_study(file), file).plan.used for file in files)
+    assert typed == recorded
+
+
+def test_a_run_gives_the_estimates_that_it_gave(release, kind):
+    folder = release / f"{kind}-run"
+    then = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    now = sx.summarize(sx.open_run(folder))
+    assert now.keys() >= then.keys()
+    for name, estimate in then["quantities"].items():
+        assert now["quantities"][name]["units"] == estimate["units"]
+        for key in ("low", "median", "high"):
+            assert now["quantities"][name][key] == pytest.approx(estimate[key], rel=1e-5)
+
+
+def test_a_run_opens_in_plain_xarray(release, kind):
+    posterior = xr.open_zarr(release / f"{kind}-run/posterior.zarr")
+    assert posterior.attrs["kind"] == kind
+    assert posterior["value"].dims == ("chain", "step", "parameter")
+    assert posterior["log_likelihood"].notnull().sum() == 2 * 12
