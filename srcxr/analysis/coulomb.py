@@ -1,4 +1,4 @@
-"""Coulomb stress change as a lazy reduction over draws (Dutta, 2019, section 2.6.2)."""
+"""Coulomb stress change as a lazy reduction over draws (Dutta's thesis, section 2.6.2)."""
 
 from functools import partial
 

@@ -2,12 +2,12 @@
 
 from functools import cached_property
 
-import numpy as np
 import xarray as xr
 
 from srcxr.analysis.draws import input_of, posterior_of, sample, thin
 from srcxr.analysis.fields import rupture_fields
 from srcxr.analysis.quantities import quantities, rupture_quantities, with_fit
+from srcxr.sampling.diagnostics import varies
 from srcxr.sampling.store import group_of
 
 _MOST_DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 4000, 400, 2**22
@@ -57,7 +57,7 @@ class Ensemble:
     @property
     def varying(self) -> xr.Dataset:
         """The quantities that were not held fixed, unless all were."""
-        names = [name for name, draws in self.quantities.items() if np.ptp(draws.values) != 0]
+        names = [n for n, x in self.quantities.items() if x.isnull().any() or varies(x.values)]
         return self.quantities[names] if names else self.quantities
 
     @cached_property

@@ -13,12 +13,15 @@ from srcxr.geometry.fault import segment_names
 
 Run = xr.Dataset | xr.DataTree
 
+_STATIC = {"slip", "rake"}
+
 
 def draw_model(run: Run, *, chain: int, step: int) -> xr.Dataset:
     """One draw as a rupture. ``chain`` and ``step`` count from 0, or from the end if negative.
 
     Its attributes give the draw, its ``log_likelihood`` and ``variance_reduction`` (per cent), and
-    each segment's ``nucleation`` point in metres along strike and down dip.
+    each segment's ``nucleation`` point in metres along strike and down dip. A run on offsets
+    alone says nothing of timing, so its models have only slip and rake.
     """
     posterior = posterior_of(run)
     require_draws(posterior)
@@ -32,7 +35,7 @@ def draw_model(run: Run, *, chain: int, step: int) -> xr.Dataset:
     numbers = {dim: int(one[dim].item()) if dim in one.coords else place[dim] for dim in DRAW_DIMS}
     fit = {name: float(one[name].item()) for name in ("log_likelihood", "variance_reduction")}
     rupture = rupture_fields(one).compute(scheduler="sync").isel(chain=0, step=0, drop=True)
-    return rupture.assign_attrs(numbers | fit | _nucleation(one))
+    return as_resolved(rupture, one).assign_attrs(numbers | fit)
 
 
 def best_model(run: Run) -> xr.Dataset:
@@ -50,7 +53,7 @@ def map_model(run: Run) -> xr.Dataset:
     """
     posterior = posterior_of(run)
     if posterior.attrs.get("kind") != "rupture":
-        raise InputError("Only a rupture has spline points to count. Use best_model.")
+        raise InputError("The MAP estimate is for ruptures only. Take the best model instead.")
     counts = parameters_of(posterior, "spline_count")
     slots = posterior.attrs["prior"]["max_spline_points"]
     modal = histogram(counts, np.arange(slots + 2) - 0.5).compute().argmax("bin")
@@ -66,7 +69,15 @@ def mean_model(run: Run) -> xr.Dataset:
     """
     posterior = posterior_of(run)
     require_draws(posterior)
-    return mean_of_fields(rupture_fields(posterior)).compute().assign_attrs(_nucleation(posterior))
+    return as_resolved(mean_of_fields(rupture_fields(posterior)), posterior).compute()
+
+
+def as_resolved(rupture: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:
+    """Add the nucleation points or, if no waveforms were fitted, drop timing that is only prior."""
+    data_sets = posterior.attrs.get("variance_scale")
+    if posterior.attrs["kind"] == "rupture" and data_sets and "waveforms" not in data_sets:
+        return rupture.drop_vars(set(rupture.data_vars) - _STATIC)
+    return rupture.assign_attrs(_nucleation(posterior))
 
 
 def mean_of_fields(fields: xr.Dataset) -> xr.Dataset:

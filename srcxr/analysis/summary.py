@@ -16,7 +16,7 @@ from srcxr.analysis.fields import ON_A_FAULT, rupture_fields
 from srcxr.analysis.models import mean_of_fields
 from srcxr.analysis.quantities import quantities, rupture_quantities, with_fit
 from srcxr.compiled import Array
-from srcxr.sampling.diagnostics import Thresholds, measure, shortfalls
+from srcxr.sampling.diagnostics import Thresholds, measure, rhat_text, shortfalls, varies
 
 _FIT_PREFIX = "variance_reduction_"
 _SLIP = "slip on the subfaults"
@@ -121,7 +121,7 @@ def estimate_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """The cells under `COLUMNS`, one row a quantity."""
     rows: list[tuple[str, ...]] = []
     for name, found in summary["quantities"].items():
-        rhat = "" if found["rhat"] is None else f"{found['rhat']:.3f}"
+        rhat = "" if found["rhat"] is None else rhat_text(found["rhat"])
         size = "" if found["ess"] is None else f"{int(found['ess']):,}"
         rows.append((display_name(name), *estimate_cells(found), rhat, size))
     return rows
@@ -139,8 +139,9 @@ def detail_lines(summary: Mapping[str, Any]) -> list[str]:
     lines, slip = [], summary["slip"]
     if slip and None not in slip.values():
         lines.append(
-            f"Slip: 95 % of the slipping subfaults have R-hat at most {slip['rhat_p95']:.3f}, "
-            f"and 95 % have at least {int(slip['ess_p05']):,} effective draws."
+            "Slip: 95 % of the slipping subfaults have R-hat at most "
+            f"{rhat_text(slip['rhat_p95'])}, and 95 % have at least {int(slip['ess_p05']):,} "
+            "effective draws."
         )
     if summary["fit"]:
         fits = ", ".join(f"{name} {fit['median']:.1f} %" for name, fit in summary["fit"].items())
@@ -233,7 +234,8 @@ def _cautions(posterior: xr.Dataset, fits: Mapping[str, Any]) -> list[str]:
 
 def interval_of(draws: Array) -> dict[str, Any]:
     known = draws[np.isfinite(draws)]
-    ends = np.quantile(known, [0.5, 0.025, 0.975]) if known.size else [np.nan] * 3
+    levels = [0.5, 0.025, 0.975] if known.size and varies(known) else [0.5] * 3
+    ends = np.quantile(known, levels) if known.size else [np.nan] * 3
     return dict(zip(("median", "low", "high"), map(_number, ends), strict=True))
 
 

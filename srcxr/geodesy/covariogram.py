@@ -1,4 +1,4 @@
-"""The noise of a scene, measured where the ground did not move (Dutta, 2019, section 2.4)."""
+"""The noise of a scene, measured where the ground did not move (Dutta's thesis, section 2.4)."""
 
 from dataclasses import asdict
 

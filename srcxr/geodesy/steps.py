@@ -1,4 +1,4 @@
-"""Coseismic offsets as steps in displacement time series (Dutta, 2019, section 2.4)."""
+"""Coseismic offsets as steps in displacement time series (Dutta's thesis, section 2.4)."""
 
 import numpy as np
 from numpy.typing import ArrayLike

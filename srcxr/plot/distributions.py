@@ -112,7 +112,8 @@ def corner(quantities: xr.Dataset, *, truth: Truth = None, width: int = WIDTH) -
             closed=not diagonal,
         )
         if lowest:
-            for drop, words in ((30, display_name(across.name)), (46, across.symbol)):
+            unit = across.symbol and f"({across.symbol})"
+            for drop, words in ((30, display_name(across.name)), (46, unit)):
                 sheet.text(corner_x + box[2] / 2, corner_y - drop, fitted(words, pitch), size=SMALL)
     return sheet.overlay()
 

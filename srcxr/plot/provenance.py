@@ -30,7 +30,8 @@ _TENSORS = (
 )
 _GEODESY = (
     "Dutta, R. New approaches in Bayesian estimation of earthquake fault model parameters from "
-    "InSAR and GPS. Thesis."
+    "InSAR and GPS. Thesis. Its chapter 2 is also Dutta, R., and others (2018), Geophysical "
+    "Journal International."
 )
 PAPERS = {
     "rupture": (_SLIP, _COVARIANCE),

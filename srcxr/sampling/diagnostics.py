@@ -18,6 +18,7 @@ from srcxr.compiled import Array
 
 FEWEST_STEPS = 4
 _BATCH_VALUES = 2**18
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,17 @@ class Thresholds:
 
 
 THRESHOLDS = Thresholds()
+
+
+def varies(x: ArrayLike, axis: int | tuple[int, ...] | None = None) -> Array:
+    """Whether values differ by more than rounding, which even the mean of a fixed field has."""
+    low, high = np.min(x, axis=axis), np.max(x, axis=axis)
+    return np.asarray((high > low) & ~np.isclose(high, low, rtol=_ROUNDING, atol=0.0))
+
+
+def rhat_text(value: float) -> str:
+    """R-hat for people to read. It is infinite if each chain is stuck at its own value."""
+    return f"{value:.3f}" if value < 100 else "100 or more"
 
 
 def rhat(x: ArrayLike) -> Array:
@@ -113,7 +125,7 @@ def shortfalls(
         reasons.append("no quantity varies between draws")
     for name, (value, size) in measured.items():
         if value is not None and value > thresholds.rhat:
-            reasons.append(f"R-hat of {name} is {value:.3f}, above {thresholds.rhat:g}")
+            reasons.append(f"R-hat of {name} is {rhat_text(value)}, above {thresholds.rhat:g}")
         if size is not None and size < thresholds.ess:
             reasons.append(f"{name} has {int(size)} effective draws, below {thresholds.ess:g}")
     return reasons
@@ -131,10 +143,10 @@ def _by_series(x: ArrayLike, estimate: Callable[[Array], Array], outputs: int) -
         for first in range(0, count, batch):
             part = np.ascontiguousarray(series[first : first + batch], dtype=float)
             halves = np.concatenate([part[..., :half], part[..., -half:]], axis=1)
-            varies = halves.max(axis=(1, 2)) > halves.min(axis=(1, 2))
-            if varies.any():
+            moving = varies(halves, axis=(1, 2))
+            if moving.any():
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    result[:, first + np.flatnonzero(varies)] = estimate(halves[varies])
+                    result[:, first + np.flatnonzero(moving)] = estimate(halves[moving])
     return result.reshape(outputs, *rest)
 
 

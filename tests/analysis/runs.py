@@ -22,6 +22,7 @@ from srcxr.waveforms.dataset import PROCESSING_ATTRS, waveform_set
 SEGMENTS = ("Main", "<b>$x_{1$")
 STATIONS = ("ABC", "</script><i>", "$$D$$", "GONE")
 DT = 0.5
+GNSS_ALONE = {"gnss": {"value": 1.0, "low": 1.0, "high": 1.0, "estimated": False}}
 
 
 def two_segments(spacing=2e3, lengths=(16e3, 8e3), width=10e3):
@@ -44,10 +45,12 @@ def two_segments(spacing=2e3, lengths=(16e3, 8e3), width=10e3):
     )
 
 
-def made_up_posterior(fault, *, chains=4, steps=150, seed=0):
+def made_up_posterior(fault, *, chains=4, steps=150, seed=0, bounds=None):
     """Independent draws scattered about one bump of slip on each segment."""
     rng = np.random.default_rng(seed)
-    prior = rupture_prior(fault, magnitude=6.5, hypocentre=(1e3, 2e3, 5e3), max_spline_points=12)
+    prior = rupture_prior(
+        fault, magnitude=6.5, hypocentre=(1e3, 2e3, 5e3), max_spline_points=12, bounds=bounds
+    )
     lower, width = prior.kinematic_range
     value = np.full((chains, steps, prior.parameters.sizes["parameter"]), np.nan)
     value[..., : prior.n_kinematic] = lower + width * rng.beta(9, 9, (chains, steps, lower.size))

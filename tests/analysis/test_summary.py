@@ -142,3 +142,18 @@ def test_a_broken_ladder_is_located():
 )
 def test_digits_follow_the_interval(values, expected):
     assert format_estimate(*values) == expected
+
+
+def test_rounding_in_a_fixed_field_is_not_taken_for_variation():
+    fixed = {"rake": (170, 170), "peak_time": (0.4, 0.4), "rupture_velocity": (2345.6, 2345.6)}
+    summary = summarize(made_up_posterior(two_segments(), steps=20, bounds=fixed))
+    for name, (value, _) in fixed.items():
+        found = summary["quantities"][f"{name}[Main]"]
+        assert found["low"] == found["high"] == pytest.approx(value)
+        assert found["rhat"] is None and found["ess"] is None
+
+
+def test_stuck_chains_leave_the_table_readable(mixed):
+    summary = summarize(mixed.isel(step=[0] * 8).assign_coords(step=np.arange(8)))
+    assert not summary["converged"]
+    assert max(map(len, format_summary(summary).splitlines())) < 120

@@ -7,7 +7,7 @@ from srcxr.cli import main
 from srcxr.covariance import waveform_covariance
 from srcxr.inversion.cmt import invert_cmt
 from srcxr.io.ruptures.files import read_rupture
-from tests.analysis.runs import small_run, store_run
+from tests.analysis.runs import GNSS_ALONE, small_run, store_run
 from tests.inversion.cmt.events import HYPOCENTRE, MODEL, noisy_event
 
 
@@ -34,6 +34,13 @@ def test_the_best_model_the_mean_and_any_draw(run, tmp_path):
         assert export(run, tmp_path / name, *options) == 0
         np.testing.assert_allclose(read_rupture(tmp_path / name)["slip"], expected, atol=1e-6)
     assert read_rupture(tmp_path / "best.fsp").attrs["origin_longitude"] == -130.8
+
+
+@pytest.mark.parametrize("model", ["best", "mean"])
+def test_timing_that_no_data_saw_is_not_written(tmp_path, model):
+    run = store_run(tmp_path, steps=3, variance_scale=GNSS_ALONE)
+    assert export(run, tmp_path / "a.nc", "--model", model) == 0
+    assert set(read_rupture(tmp_path / "a.nc").data_vars) == {"slip", "rake"}
 
 
 def test_the_hypocentre_is_the_first_nucleation_point(run, tmp_path):

@@ -14,7 +14,7 @@ from srcxr.plot.page import Figure
 from srcxr.plot.report import write_report
 from srcxr.plot.sheet import Sheet
 from srcxr.sampling.store import write_posterior
-from tests.analysis.runs import STATIONS, small_run, store_run
+from tests.analysis.runs import GNSS_ALONE, STATIONS, small_run, store_run
 from tests.geodesy.judges import scattered_sites
 from tests.inversion.cmt.events import CENTROID, HYPOCENTRE, MODEL, noisy_event
 from tests.inversion.surface.test_invert import curved, observe
@@ -86,6 +86,7 @@ def test_the_dashboard_follows_a_run_and_keeps_its_choices(tmp_path):
 
 def test_a_rupture_from_offsets_alone_shows_their_fit_and_no_timing(tmp_path):
     posterior, offsets = small_run()[0].isel(step=slice(5)), scattered_sites(6, 2e4)
+    posterior = posterior.assign_attrs(variance_scale=GNSS_ALONE)
     groups = {"offsets": offsets, "offset_greens": halfspace_greens(fault_of(posterior), offsets)}
     write_posterior(tmp_path / "posterior.zarr", posterior, groups)
     text = write_report(tmp_path).read_text(encoding="utf-8")

@@ -21,6 +21,7 @@ from srcxr.plot.ring_histograms import FOOTER, colour_for, draw_rph, hoops_of
 from srcxr.plot.rupture.timing import draw_curves
 from srcxr.plot.sheet import Sheet
 from srcxr.plot.style import DIVERGING, GOLD, GREY, WIDTH
+from srcxr.sampling.diagnostics import varies
 
 _STATIC = ("slip", "rake")
 _KINEMATIC = (
@@ -159,7 +160,7 @@ class FaultView(View):
 def correlations(draws: Array, subfault: int) -> Array:
     """Pearson's correlation of one subfault with all, from (..., subfault). NaN where constant."""
     flat = draws.reshape(-1, draws.shape[-1])
-    centred = flat - flat.mean(axis=0)
+    centred = (flat - flat.mean(axis=0)) * varies(flat, axis=0)
     norms = np.sqrt(np.einsum("ds,ds->s", centred, centred))
     with np.errstate(invalid="ignore", divide="ignore"):
         return centred[:, subfault] @ centred / (norms * norms[subfault])

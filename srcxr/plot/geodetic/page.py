@@ -18,6 +18,7 @@ from srcxr.plot.geodetic.stress import stress_histograms, stress_map
 from srcxr.plot.geodetic.surfaces import dip_profiles, fault_draws, fault_view
 from srcxr.plot.page import Figure
 from srcxr.plot.ring_histograms import rph
+from srcxr.sampling.diagnostics import varies
 
 _CORNER = {
     "rectangle": ("strike", "dip", "rake", "length", "width", "slip", "top_depth", "mw"),
@@ -145,5 +146,5 @@ def _surface_figures(fields: xr.Dataset, shapes: Callable[[], xr.Dataset]) -> li
 def _corner(run: xr.DataTree) -> Any:
     found = quantities(run)
     chosen = sample(found[[n for n in _CORNER[run.attrs["kind"]] if n in found]], 4000)
-    varying = [name for name, draws in chosen.items() if draws.max() - draws.min() > 1e-9]
+    varying = [name for name, draws in chosen.items() if varies(draws.values)]
     return corner(chosen[varying] if varying else chosen)

@@ -14,6 +14,7 @@ from srcxr.plot.sheet import Array, Sheet
 from srcxr.plot.style import BLUE, GREY, INK, RED, SEQUENTIAL, WIDTH, colours
 
 _DRAWS, _DRAWN = 400, 40
+_LOWEST_SECTION = 50  # pixels
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,9 @@ def _by_draw(values: xr.DataArray) -> Array:
 
 
 def _hanging(sheet: Sheet, box: Any, xlim: Any, depths: Any) -> Axes:
-    """A section at true aspect, with the ground at its top."""
+    """A section at true aspect, with the ground at its top and no more depth than it needs."""
+    needed = box[2] * depths[0] / (xlim[1] - xlim[0])
+    box = (*box[:3], float(np.clip(needed, _LOWEST_SECTION, box[3])))
     axes = Axes.true_aspect(sheet, box, xlim, depths)
     return Axes(sheet, box, axes.xlim, (axes.ylim[0] - axes.ylim[1], 0.0))
 

@@ -9,7 +9,7 @@ import xarray as xr
 from srcxr.analysis.draws import input_of
 from srcxr.analysis.ensemble import Ensemble
 from srcxr.analysis.fields import slipping_span
-from srcxr.analysis.models import best_model, mean_of_fields, parameters_of
+from srcxr.analysis.models import as_resolved, best_model, mean_of_fields, parameters_of
 from srcxr.analysis.quantities import by_segment
 from srcxr.geometry.fault import fault_of
 from srcxr.plot.distributions import marginals
@@ -26,11 +26,6 @@ def figures(ensemble: Ensemble) -> list[Figure]:
     best = cache(lambda: best_model(ensemble.whole))
     timed = ensemble.data is not None
 
-    def static_unless_timed(rupture: xr.Dataset) -> Any:
-        return (
-            slip_map(rupture) if timed else slip_map(rupture.drop_vars("rupture_time"), starts={})
-        )
-
     slip = [
         Figure(
             "rph-slip",
@@ -41,23 +36,21 @@ def figures(ensemble: Ensemble) -> list[Figure]:
             f"fault is seen from the hanging wall. From {ensemble.size:,} draws."
             + " Stars are where the best model starts."
             * timed,
-            lambda: rph(
-                ensemble.field("slip"), starts=best().attrs["nucleation"] if timed else None
-            ),
+            lambda: rph(ensemble.field("slip"), starts=best().attrs.get("nucleation")),
         ),
         Figure(
             "best-model",
             "The best-fitting model",
             "The draw of highest likelihood. It is one of many that fit almost equally well, so "
             "trust a feature only if the rings above show it too.",
-            lambda: static_unless_timed(best()),
+            lambda: slip_map(best()),
         ),
         Figure(
             "mean-model",
             "The mean model",
             "What the draws have in common. Averaging smooths, so its peak is lower than that of "
             "a typical draw.",
-            lambda: static_unless_timed(mean_of_fields(ensemble.timed)),
+            lambda: slip_map(as_resolved(mean_of_fields(ensemble.timed), ensemble.posterior)),
         ),
     ]
     waveforms = [*_timing(ensemble), *_fits(ensemble, ensemble.data)] if ensemble.data else []
