@@ -22,6 +22,8 @@ from srcxr.sampling.diagnostics import Thresholds
 # A parameter presses on a bound if this share of its draws lies in the nearest tenth of the way
 # from the bound to their far end. A flat posterior has 10 % there, and half a Gaussian 18 %.
 _PRESSED = 0.16
+# Some of a control grid's many nodes lie by a bound by chance, so its peak must be beyond that.
+_GRID_PRESSED = 0.2
 _EDGE_ZONE, _EDGE_SLIP = 0.05, 0.5
 _POOR_EXCHANGE = 0.05
 _POOR_FIT = 30.0
@@ -64,18 +66,18 @@ def _pressed(posterior: xr.Dataset, mean_slip: Array | None) -> Iterator[str]:
     for name, own in _bounded_groups(posterior).items():
         kind, units = (posterior[label].values[own[0]] for label in ("kind", "unit"))
         draws, weights = values[:, own], None
+        is_grid = posterior.attrs["kind"] == "rupture" and kind in CONTROLLED
         if kind == "spline_slip":
             # A spline's slots are interchangeable, so their draws are pooled.
             draws, own = draws[~np.isnan(draws)][:, None], own[:1]
-        elif posterior.attrs["kind"] == "rupture" and kind in CONTROLLED and mean_slip is not None:
+        elif is_grid and mean_slip is not None:
             nodes = np.equal.outer(own, np.arange(values.shape[1]))
             weights = FieldMap.of(posterior).fields(nodes, [kind])[kind] @ mean_slip + 1e-12
         for side in ("lower", "upper"):
             bounds = posterior[side].values[own]
-            distance = np.abs(draws - bounds)
-            near = distance <= 0.1 * np.quantile(distance, 0.975, axis=0)
+            near = _nearest_tenth(np.abs(draws - bounds), whole=kind == "spline_count")
             # With few draws, a flat posterior reaches the limit by chance.
-            limit = max(_PRESSED, 0.1 + 1.5 / np.sqrt(len(draws)))
+            limit = max(_GRID_PRESSED if is_grid else _PRESSED, 0.1 + 1.5 / np.sqrt(len(draws)))
             share = np.average(near.mean(axis=0), weights=weights)
             if share > limit and not _is_natural(posterior, own[0], side):
                 size, symbol = display_unit(units, bounds[0])
@@ -83,6 +85,12 @@ def _pressed(posterior: xr.Dataset, mean_slip: Array | None) -> Iterator[str]:
                 setting = " (max_spline_points)" * (kind == "spline_count")
                 part = " in places" * (own.size > 1)
                 yield f"{display_name(name)}{part} at its {side} bound of {bound}{setting}"
+
+
+def _nearest_tenth(distance: Array, *, whole: bool) -> Array:
+    """Which draws lie in the first tenth of their span. A whole number fills a cell of width 1."""
+    far = np.quantile(distance, 0.975, axis=0)
+    return np.clip(0.1 * (far + 1) - distance, 0, 1) if whole else distance <= 0.1 * far
 
 
 def slip_at_edges(mean: xr.Dataset, attrs: Mapping[str, Any]) -> Iterator[str]:
@@ -184,6 +192,11 @@ def notes(run: xr.DataTree | xr.Dataset) -> Iterator[str]:
             yield _estimated_words(name, scale, attrs.get("amplitude_error", 0.0))
         elif scale["value"] != 1:
             yield f"The covariance of {name} was multiplied by {scale['value']:.3g}, as was asked."
+    if attrs["kind"] == "rupture":
+        yield (
+            "Slip is a smooth spline, so a subfault's interval is too narrow where the true slip "
+            "is rougher. srcxr calibrate measures by how much."
+        )
     prior = attrs.get("prior", {})
     if prior.get("slip_prior") == "gaussian" and "magnitude" in prior:
         yield (

@@ -126,6 +126,11 @@ class Plane:
 
 def planes_of(fault: xr.Dataset) -> list[Plane]:
     """Recover the segments' planes; refuse a fault that is not made of whole grids."""
+    if fault.sizes["corner"] == 3:
+        raise InputError(
+            "The fault is a mesh of triangles, and a kinematic rupture needs planar segments of "
+            "rectangles. Give it as segments, or invert offsets on the mesh as a surface."
+        )
     return [_plane(fault, name) for name in segment_names(fault)]
 
 

@@ -80,7 +80,7 @@ def test_a_long_run_is_thinned_and_says_so(mixed, monkeypatch):
         (lambda rng, n: rng.random(n), False),
         (lambda rng, n: rng.normal(0.98, 0.004, n), False),
         (lambda rng, n: 1 - rng.exponential(0.05, n), True),
-        (lambda rng, n: 1 - np.abs(rng.normal(0, 0.2, n)).clip(0, 1), True),
+        (lambda rng, n: 1 - np.abs(rng.normal(0, 0.2, n)).clip(0, 1), False),
     ],
     ids=["flat", "near but clear", "exponential", "half a Gaussian"],
 )
@@ -93,6 +93,22 @@ def test_draws_against_a_bound(mixed, fraction, pressed):
     found = list(cautions.pressed_bounds(posterior))
     assert len(found) == pressed
     assert all("velocity on Main in places at its upper bound" in words for words in found)
+
+
+def test_half_a_gaussian_presses_on_a_single_parameters_bound(mixed):
+    posterior = mixed.copy(deep=True)
+    own = list(posterior.parameter.values).index("nucleation_time[Main]")
+    below = np.abs(np.random.default_rng(0).normal(0, 0.1, (4, 300)))
+    posterior.value.values[..., own] = posterior.upper.values[own] - below
+    assert "nucleation time on Main at its upper" in next(cautions.pressed_bounds(posterior))
+
+
+@pytest.mark.parametrize("counts, pressed", [([9, 10, 11, 12], False), ([9] + [12] * 4, True)])
+def test_counts_press_only_if_they_rise_towards_the_bound(mixed, counts, pressed):
+    posterior = mixed.copy(deep=True)
+    own = list(posterior.parameter.values).index("spline_count[Main]")
+    posterior.value.values[..., own] = np.resize(counts, 300)
+    assert len(list(cautions.pressed_bounds(posterior))) == pressed
 
 
 def test_a_node_at_a_bound_counts_only_where_there_is_slip(mixed):

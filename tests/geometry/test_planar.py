@@ -6,6 +6,7 @@ import xarray as xr
 from srcxr.errors import InputError
 from srcxr.geometry.fault import attach_fault, fault_of, join_segments
 from srcxr.geometry.medium import model_for, station_models, velocity_model
+from srcxr.geometry.mesh import triangular_fault
 from srcxr.geometry.planar import planar_fault, planes_of
 
 LAYERS = {"top_depth": [0, 5e3], "vp": [5e3, 6e3], "vs": [3e3, 3.5e3], "density": 2700}
@@ -78,3 +79,9 @@ def test_each_station_keeps_its_own_layers():
     xr.testing.assert_identical(model_for(models, "B"), half_space)
     with pytest.raises(InputError, match="'C'"):
         model_for(models, "C")
+
+
+def test_a_mesh_has_no_planes():
+    mesh = triangular_fault([[0, 0, 1e3], [4e3, 0, 1e3], [0, 2e3, 3e3]], [[0, 1, 2]], rake=90)
+    with pytest.raises(InputError, match="mesh of triangles"):
+        planes_of(mesh)

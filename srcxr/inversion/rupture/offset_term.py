@@ -76,9 +76,10 @@ def _matching(greens: xr.Dataset, offsets: xr.Dataset) -> Array:
     points = offsets["point"].values
     if not np.isin(points, greens["point"].values).all():
         raise InputError(f"offset_greens lack some of the offsets' points. {cure}")
-    matched = greens.sel(point=points, rake=[0, 90])
+    matched = greens.sel(point=points, rake=[0, 90], component=offsets["component"].values)
     for name, own in (("point_north", "north"), ("point_east", "east"), ("look", "look")):
-        if not np.allclose(matched[name].values, offsets[own].values, atol=1e-3):
+        theirs = matched[name].transpose(*offsets[own].dims).values
+        if not np.allclose(theirs, offsets[own].values, atol=1e-3):
             raise InputError(f"offset_greens and offsets differ in {own}. {cure}")
     return matched["offset_greens"].transpose("rake", "subfault", "point").values
 

@@ -118,7 +118,7 @@ class Dashboard:
     def __init__(self, run: Followed, other: Followed | None, follow: float) -> None:
         self.run, self.other = run, other
         self.views = self._views()
-        self.header = Words(name="header", width=1000)
+        self.header = Words(name="header")
         self.following = pn.widgets.Checkbox(label="Follow the run", value=True, align="center")
         pages = [(name, view.layout) for name, view in self.views.items()]
         self.tabs = pn.Tabs(*pages, dynamic=True, sizing_mode="stretch_width")

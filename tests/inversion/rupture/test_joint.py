@@ -2,10 +2,12 @@ import numpy as np
 
 from srcxr.covariance.dataset import as_waveforms, data_vector, dense_covariance
 from srcxr.geodesy.dataset import vector_offsets
+from srcxr.geodesy.halfspace import halfspace_greens
 from srcxr.geodesy.noise import offset_covariance
 from srcxr.greens import static_greens
 from srcxr.inversion.rupture.invert import invert_rupture
-from tests.inversion.rupture.problems import MODEL, SOURCE, problem, records_of, slipping
+from srcxr.inversion.rupture.offset_term import offset_terms
+from tests.inversion.rupture.problems import MODEL, SOURCE, problem, records_of, setting, slipping
 
 SMALL = {"control_shape": (2, 2), "max_spline_points": 6}
 
@@ -45,3 +47,11 @@ def test_joint_intervals_are_narrower_than_either_alone_and_cover_the_truth():
     assert ((low <= truth["slip"]) & (truth["slip"] <= high)).mean() >= 0.8
     assert set(joint.attrs["variance_scale"]) == {"waveforms", "gnss"}
     assert {"variance_reduction_waveforms", "variance_reduction_gnss"} <= set(joint.data_vars)
+
+
+def test_look_vectors_are_paired_by_label():
+    offsets = vector_offsets(np.ones((2, 3)), 0.01, north=[4e3, -3e3], east=[-5e3, 6e3])
+    inputs = halfspace_greens(setting()[0], offsets), offset_covariance(offsets)
+    turned = offsets.isel(component=[2, 0, 1]).transpose("component", ...)
+    (plain,), (other,) = offset_terms(offsets, *inputs), offset_terms(turned, *inputs)
+    np.testing.assert_array_equal(plain.responses, other.responses)
