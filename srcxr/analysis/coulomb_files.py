@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from srcxr.analysis.display import format_estimate
+from srcxr.cells import guarded
 from srcxr.errors import RunError
 
 STRESS_FILE, STRESS_TABLE = "stress.nc", "stress.csv"
@@ -76,6 +77,6 @@ def _write_table(path: Path, records: Mapping[str, Mapping[str, float | None]]) 
         writer = csv.writer(stream)
         writer.writerow(["receiver", *(f"{name}_pa" for name in _PRESSURES), "positive"])
         for name, own in records.items():
-            # A spreadsheet would run a name that starts like a formula.
-            text = f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
-            writer.writerow([text, *("" if v is None else f"{v:.5g}" for v in own.values())])
+            writer.writerow(
+                [guarded(name), *("" if v is None else f"{v:.5g}" for v in own.values())]
+            )

@@ -12,6 +12,7 @@ import xarray as xr
 
 from srcxr.analysis.cmt.mechanism import mechanism
 from srcxr.analysis.cmt.planes import fault_planes
+from srcxr.cells import guarded
 from srcxr.errors import InputError, require_choice
 from srcxr.geometry.frame import Origin, origin_of, to_geographic
 from srcxr.inversion.cmt.sequence import cmt_catalogue
@@ -110,11 +111,9 @@ def _meca(catalogue: xr.Dataset) -> str:
 
 
 def _table(catalogue: xr.Dataset) -> str:
-    def as_text(names: np.ndarray) -> list[str]:
-        """A spreadsheet would run a name that starts like a formula."""
-        return [f"'{name}" if name.startswith(tuple("=+-@\t\r")) else name for name in names]
-
-    columns: dict = {name: as_text(catalogue[name].values) for name in ("event", "group")}
+    columns: dict = {
+        name: list(map(guarded, catalogue[name].values)) for name in ("event", "group")
+    }
     columns["origin_time"] = catalogue.origin_time.values
     numbers: dict[str, np.ndarray] = {}
     for prefix, name in (("hypocentre_", "hypocentre"), ("", "centroid")):

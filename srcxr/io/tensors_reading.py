@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from srcxr.cells import unguarded
 from srcxr.compiled import Array
 from srcxr.errors import InputError
 from srcxr.geometry.frame import Origin, to_local
@@ -25,6 +26,7 @@ from srcxr.source.tensor import (
 )
 
 MAX_EVENT_DRAWS = 5_000_000
+_LARGEST_MOMENT = 1e24  # N m, or Mw 9.9
 
 _COMPONENTS = [name.lower() for name in TENSOR_COMPONENTS]
 _ANGLES = ["strike", "dip", "rake"]
@@ -89,11 +91,17 @@ def read_catalogue(
         )
     origin = origin or (float(table["latitude"][0]), float(table["longitude"][0]))
     tensors, planes = _tensors(table)
+    for row in np.flatnonzero(np.abs(tensors).max(axis=1) > _LARGEST_MOMENT)[:1]:
+        raise InputError(
+            f"{table.place(row)}: no earthquake is that large. If the tensor is in dyne cm, name "
+            "its columns mrr_dyne_cm and so on."
+        )
     centroid, rng = _positions(table, "", origin), np.random.default_rng(seed)
     scatter = _sigmas(table, ["centroid"]) * rng.standard_normal((len(table), draws, 3))
     times = table.get("origin_time", np.datetime64("NaT", "us"))
+    names = table["event"] if "event" in table else range(1, len(table) + 1)
     return catalogue_set(
-        table["event"].tolist() if "event" in table else [str(n + 1) for n in range(len(table))],
+        [unguarded(str(name)) for name in names],
         origin=origin,
         tensor=tensors,
         tensor_draws=_tensor_draws(table, tensors, planes, draws, rng),
@@ -105,7 +113,7 @@ def read_catalogue(
         given_plane=planes if all(name in table for name in _COMPONENTS) else planes * np.nan,
         variance_reduction=table.get("variance_reduction", np.nan),
         origin_time=["" if np.isnat(time) else f"{time}Z" for time in times],
-        group=table.get("group", "").tolist(),
+        group=[unguarded(str(name)) for name in table.get("group", "")],
     )
 
 

@@ -3,13 +3,13 @@
 import csv
 import re
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from srcxr.cells import guarded
 from srcxr.errors import InputError, require_choice
 from srcxr.io.table_units import GROUND_MOTION, SECONDS, UNIT_KEYS, key
 from srcxr.io.tables import Column, Table, read_table
@@ -154,13 +154,11 @@ def write_waveform_table(waveforms: xr.Dataset, path: PathLike) -> None:
     unit = QUANTITY_UNITS[waveforms.attrs["quantity"]].replace("/", "_")
     traces = waveforms["waveform"].stack(trace=("station", "component")).dropna("trace", how="all")
     labels = [f"{station}_{component}_{unit}" for station, component in traces["trace"].values]
-    # A spreadsheet would run a label that starts like a formula.
-    labels = list(map(partial(re.sub, r"^(?=[=+\-@'])", "'"), labels))
     rows = np.column_stack([waveforms["time"].values.round(9), traces.values])
     try:
         with Path(path).open("w", newline="", encoding="utf-8") as stream:
             writer = csv.writer(stream, lineterminator="\n")
-            writer.writerow(["time_s", *labels])
+            writer.writerow(["time_s", *map(guarded, labels)])
             writer.writerows(rows.tolist())
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None

@@ -47,6 +47,12 @@ def test_round_trip(catalogue, tmp_path, name):
     assert list(back.origin_time.values) == list(catalogue.origin_time.values)
 
 
+def test_names_stay_text_and_read_back(catalogue, tmp_path):
+    path = write_tensors(catalogue.assign_coords(event=["=1+1", "-2"]), tmp_path / "a.csv")
+    assert "\n'=1+1," in path.read_text()
+    assert list(read_catalogue(path).event.values) == ["=1+1", "-2"]
+
+
 def test_meca_is_in_dyne_cm(catalogue, tmp_path):
     row = np.loadtxt(write_tensors(catalogue, tmp_path / "a.meca"))[0]
     np.testing.assert_allclose(row[:4], [130.809, 32.78, 8.1, -0.42])
@@ -74,6 +80,7 @@ def test_focal_mechanisms_without_tensors(tmp_path):
     [
         ("mw", "5", "line 2: no mechanism"),
         ("mrr", "1e17", "has no unit"),
+        ("mrr_nm,mtt_nm,mpp_nm,mrt_nm,mrp_nm,mtp_nm", "3e25,-3e25,0,0,0,0", "line 2: .* dyne cm"),
         ("strike,dip,rake,mw,hypocentre_latitude", "0,90,0,5,3", "all three"),
         (
             "strike,dip,rake,mrr_nm,mtt_nm,mpp_nm,mrt_nm,mrp_nm,mtp_nm",

@@ -120,6 +120,21 @@ def _cells(row: xr.Dataset) -> str:
     return f"{shares}{width / size:13.3g}{miss / size:10.2g}  {symbol}"
 
 
+def _slip_by_style(calibration: xr.Dataset) -> Iterator[str]:
+    styles, slip = calibration["style"].values, counted(calibration).get("slip")
+    if slip is None or len(set(styles)) < 2:
+        return
+    inside = held(calibration).values[..., -1]
+    shares = (
+        f"{style} {100 * inside[slip & (styles == style)[:, None]].mean():.0f} %"
+        for style in dict.fromkeys(styles)
+    )
+    yield (
+        f"Slip held, by the kind of truth: {', '.join(shares)}. Misses that splines escape come "
+        "from the smoothness of the slip prior, and not from the error model."
+    )
+
+
 def _remarks(calibration: xr.Dataset, table: xr.Dataset) -> Iterator[str]:
     widest = table.isel(level=-1)
     gap = widest["level"] - widest["share"]
@@ -132,6 +147,7 @@ def _remarks(calibration: xr.Dataset, table: xr.Dataset) -> Iterator[str]:
         )
     else:
         yield "No 95 % interval holds the truth clearly less often than it should."
+    yield from _slip_by_style(calibration)
     short = ~((calibration["ess"] >= _FEWEST_DRAWS) & (calibration["rhat"] <= _HIGHEST_RHAT))
     if count := int(short.sum()):
         yield (

@@ -2,13 +2,13 @@
 
 import csv
 import io
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from srcxr.cells import guarded, unguarded
 from srcxr.compiled import Array
 from srcxr.errors import InputError
 from srcxr.geometry.frame import Origin, origin_of, to_geographic
@@ -38,7 +38,6 @@ _NUMERIC = {
 LABELS = {name: f"{name}_{ending}" for name, (ending, _) in _NUMERIC.items()}
 
 _ALIASES = {"subfault_length": ("length",), "subfault_width": ("width",)}
-_FORMULA = r"(?=[=+\-@'\t\r])"  # A spreadsheet would run a cell that starts like this.
 
 
 def labelled_columns(rupture: xr.Dataset) -> dict[str, Array]:
@@ -60,7 +59,7 @@ def corners_of(rupture: xr.Dataset) -> Array:
 
 
 def csv_text(rupture: xr.Dataset) -> str:
-    names = [re.sub("^" + _FORMULA, "'", str(name)) for name in rupture["segment"].values]
+    names = [guarded(name) for name in rupture["segment"].values]
     columns: dict[str, Any] = {"segment": names, **labelled_columns(rupture)}
     columns["moment_nm"] = (rupture["slip"] * rupture["area"] * rupture["rigidity"]).values
     if (origin := origin_of(rupture)) is not None:
@@ -101,7 +100,7 @@ def read_csv(path: str) -> Patches:
             "peak_time"
         ]
     if "segment" in table:
-        columns["segment"] = np.array([re.sub(f"^'{_FORMULA}", "", s) for s in table["segment"]])
+        columns["segment"] = np.array([unguarded(s) for s in table["segment"]])
     origin: Origin | None = None
     if "origin_latitude" in table and "origin_longitude" in table:
         origin = float(table["origin_latitude"][0]), float(table["origin_longitude"][0])
