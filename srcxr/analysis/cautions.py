@@ -209,7 +209,8 @@ def uncertain_rigidity(moment: Array) -> Iterator[str]:
     """The moment's interval if the rigidity that turns slip into moment is not taken as exact."""
     levels = (np.arange(_FACTORS) + 0.5) / _FACTORS
     draws = np.quantile(moment, levels)[:, None] * np.exp(RIGIDITY_ERROR * special.ndtri(levels))
-    _, interval, unit = format_estimate(*np.quantile(draws, [0.5, 0.025, 0.975]), "N m")
+    median, low, high = np.quantile(draws, [0.5, 0.025, 0.975])
+    _, interval, unit = format_estimate(median, low, high, "N m")
     yield (
         "The moment's interval takes the rigidity as exact. If that is uncertain by "
         f"{100 * RIGIDITY_ERROR:.0f} %, which the data cannot show, it is {interval} x {unit}."

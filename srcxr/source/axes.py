@@ -13,7 +13,7 @@ _ROUNDING = 1e-12
 def principal_axes(tensor: ArrayLike) -> tuple[Array, Array]:
     """Eigenvalues (..., 3) in the order P, N, T, and right-handed axes (..., 3, 3) as rows."""
     matrix = to_matrix(tensor)
-    known = np.isfinite(matrix).all(axis=(-2, -1))[..., None]
+    known = np.expand_dims(np.isfinite(matrix).all(axis=(-2, -1)), -1)
     values, columns = np.linalg.eigh(np.where(known[..., None], matrix, 0.0))
     axes = np.swapaxes(columns, -1, -2).copy()
     axes[..., 1, :] = np.cross(axes[..., 2, :], axes[..., 0, :])

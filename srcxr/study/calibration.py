@@ -81,7 +81,7 @@ def calibrate_study(
         raise InputError(f"A {study.kind} study cannot be calibrated.")
     experiment = plan.experiment()
     given = {name: value for name, value in run.items() if value is not None}
-    settings = study.sampler.options() | given
+    settings: dict[str, Any] = study.sampler.options() | given
     checked_cases(experiment, **options, run=cast(RunOptions, settings))
     options["source"] = _read_source(source, getattr(study, "event").origin)  # noqa: B009
     place = {name: settings.pop(name) for name in ("client", "workers") if name in settings}

@@ -95,7 +95,8 @@ class RuptureExperiment:
         return replace(self, source=source, shared=shared)
 
     def attempt(self, trial: Trial, run: RunOptions) -> tuple[xr.DataTree, list[Judged]]:
-        truth, inputs = self._rupture(trial), dict(self.shared)
+        truth = self._rupture(trial)
+        inputs: dict[str, Any] = dict(self.shared)
         region = trial.medium(self.model)
         # Stations' own media say nothing of the source region, so its rigidity stays.
         one_medium = trial.errors == ONE_MEDIUM and "station" not in self.station_model.dims

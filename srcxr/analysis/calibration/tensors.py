@@ -69,9 +69,10 @@ class CmtExperiment:
         posterior = invert_cmt(data, self.model, covariance, **self.options, **run)
 
         draws = posterior["value"].sel(parameter=list(PARAMETER_UNITS)).values
+        moment = float(scalar_moment(truth[:6]))
         judged = [
             Judged("tensor", list(TENSOR_COMPONENTS), "N m", truth[:6], draws[..., :6]),
-            Judged.one("moment", "N m", scalar_moment(truth[:6]), scalar_moment(draws[..., :6])),
+            Judged.one("moment", "N m", moment, scalar_moment(draws[..., :6])),
         ]
         for place, (name, unit) in enumerate(CENTROID_UNITS.items(), 6):
             if np.ptp(self.prior.bounds[name]):
