@@ -73,11 +73,13 @@ def _pressed(posterior: xr.Dataset, mean_slip: Array | None) -> Iterator[str]:
         elif is_grid and mean_slip is not None:
             nodes = np.equal.outer(own, np.arange(values.shape[1]))
             weights = FieldMap.of(posterior).fields(nodes, [kind])[kind] @ mean_slip + 1e-12
+        pooled = 1.0 if weights is None else weights.sum() ** 2 / (weights @ weights)
+        # With few draws, a flat posterior reaches the limit by chance.
+        by_chance = 0.1 + 1.5 / np.sqrt(len(draws) * pooled)
+        limit = max(_GRID_PRESSED if is_grid else _PRESSED, by_chance)
         for side in ("lower", "upper"):
             bounds = posterior[side].values[own]
             near = _nearest_tenth(np.abs(draws - bounds), whole=kind == "spline_count")
-            # With few draws, a flat posterior reaches the limit by chance.
-            limit = max(_GRID_PRESSED if is_grid else _PRESSED, 0.1 + 1.5 / np.sqrt(len(draws)))
             share = np.average(near.mean(axis=0), weights=weights)
             if share > limit and not _is_natural(posterior, own[0], side):
                 size, symbol = display_unit(units, bounds[0])

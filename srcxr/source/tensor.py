@@ -92,7 +92,8 @@ def scalar_moment(tensor: ArrayLike) -> Array:
 
 def moment_magnitude(moment: ArrayLike) -> Array:
     """Mw = (log10 M0 - 9.1) / 1.5, for a moment in N m. Labelled and lazy arrays stay so."""
-    return (np.log10(moment) - 9.1) / 1.5
+    with np.errstate(divide="ignore"):  # A draw of a rupture may have no slip.
+        return (np.log10(moment) - 9.1) / 1.5
 
 
 def moment_from_magnitude(magnitude: ArrayLike) -> Array:

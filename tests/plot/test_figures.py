@@ -121,7 +121,7 @@ def test_other_figures_render_and_label_their_axes():
     scalars = quantities(posterior)[["moment", "rupture_velocity[Main]"]].compute()
     figures = {
         "moment (1e18 N m)": plot.marginals(scalars, truth={"moment": 4e18}, other=scalars),
-        "km/s": plot.corner(scalars, truth={"moment": 4e18, "rupture_velocity[Main]": 3e3}),
+        "(km/s)": plot.corner(scalars, truth={"moment": 4e18, "rupture_velocity[Main]": 3e3}),
         "slip rate (m/s)": plot.snapshots(best_model(posterior), [2, 4]),
     }
     for words, figure in figures.items():

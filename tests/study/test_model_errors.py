@@ -14,7 +14,7 @@ kind = "cmt"
 event = { depth_km = 8 }
 medium = { model = "data/model.csv" }
 waveforms = { stations = "data/stations.csv", table = "data/traces.csv", band_hz = [0.05, 0.4] }
-source = { north_km = 0, east_km = 0, depth_km = 8, time_s = 0 }
+bounds = { north_km = 0, east_km = 0, depth_km = 8, time_s = 0 }
 """
 RECTANGLE = """\
 kind = "rectangle"

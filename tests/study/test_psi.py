@@ -140,4 +140,5 @@ def test_examples_match_the_independent_tables(name, tmp_path, reference_data):
             assert pair == pytest.approx((factor * row.minimum, factor * row.maximum))
         assert segment.control_nodes == tuple(grids.iloc[number - 1])
         assert study.prior.max_spline_points == bounds.loc[number, "spline_count"].maximum
-    assert study.covariance.options() == {"method": "acf", "whole_samples": False, "taper": False}
+    as_psi = name == "siv-inv1"  # which has the paper's own covariance
+    assert study.covariance.options() == {"method": "acf", "whole_samples": as_psi, "taper": False}

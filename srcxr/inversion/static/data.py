@@ -120,5 +120,5 @@ def _scale_range(scale: VarianceScale) -> Range:
         require_choice("variance_scale", scale, ("auto", "common"))
         return SCALE_RANGE
     if not 0 < scale < np.inf:
-        raise InputError(f"variance_scale is {scale!r}; give 'each', 'common' or a number above 0.")
+        raise InputError(f"variance_scale is {scale!r}; give 'auto', 'common' or a number above 0.")
     return float(scale), float(scale)

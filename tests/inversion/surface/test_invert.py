@@ -163,7 +163,8 @@ def test_given_greens_are_paired_by_label_and_cross_slip_turns_the_rake():
         (PLANE, {"slip": 5}, "needs a range"),
         (PLANE, {"slip": (1, 5)}, "holds 0"),
         (PLANE, {"roughness": 0}, "above zero"),
-        (PLANE, {"variance_scale": "auto"}, "'each', 'common'"),
+        (PLANE, {"variance_scale": "all"}, "common"),
+        (PLANE, {"variance_scale": 0}, "'auto', 'common'"),
         (PLANE, {"seismicity": xr.Dataset()}, "this fault is fixed"),
         (
             PLANE.isel(subfault=[0, 1]),
