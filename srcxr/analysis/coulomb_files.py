@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+import dask
 import xarray as xr
 
 from srcxr.analysis.display import format_estimate
@@ -24,9 +25,10 @@ def write_stress(folder: Path, groups: Mapping[str, xr.Dataset]) -> None:
     if not groups:
         return
     partial = folder / f"{STRESS_FILE}.partial"
-    tree = xr.DataTree.from_dict(dict(groups))
+    tree = xr.DataTree.from_dict(dict(groups)).compute()
     try:
-        tree.to_netcdf(partial, engine="h5netcdf")
+        with dask.config.set(scheduler="synchronous"):  # A client's locks are not needed.
+            tree.to_netcdf(partial, engine="h5netcdf")
         partial.replace(folder / STRESS_FILE)
         if records := stress_records(tree):
             _write_table(folder / STRESS_TABLE, records)

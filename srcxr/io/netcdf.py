@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+import dask
 import xarray as xr
 
 from srcxr.errors import InputError
@@ -32,7 +33,10 @@ def netcdf_bytes(dataset: xr.Dataset) -> bytes:
     """A NetCDF-4 file's content. Attributes that NetCDF cannot hold become JSON text."""
     stream = io.BytesIO()
     attrs = {name: _attribute(to_json(value)) for name, value in dataset.attrs.items()}
-    dataset.drop_encoding().assign_attrs(attrs).to_netcdf(stream, engine="h5netcdf")
+    plain = dataset.compute().drop_encoding().assign_attrs(attrs)
+    # Under a Dask client, xarray would ask the scheduler for a lock at every variable.
+    with dask.config.set(scheduler="synchronous"):
+        plain.to_netcdf(stream, engine="h5netcdf")
     return stream.getvalue()
 
 
