@@ -26,8 +26,10 @@ from srcxr.inversion.rupture.lanes import (
 
 ROWS, MODELS = 3, 4
 LARGEST_ENTRY = 32766 * 65536.0
-_SPAN = 480  # columns whose right-hand sides stay in cache while the rows pass
-_PREFETCH = 16  # columns ahead
+# Columns whose right-hand sides stay in cache while the rows pass. A processor that takes a tile
+# in several passes reads them so often that they must stay in its first cache.
+_SPAN, _SHORT_SPAN = 480, 24
+_PREFETCH = 16  # columns ahead; a short span fetches the next tile's instead
 
 
 def pack(matrices: Array) -> Array:
@@ -64,6 +66,15 @@ def _native_tile(features: str) -> tuple[int, int]:
     return 4, ROWS if "+neon" in features else 1
 
 
+@intrinsic
+def _takes_one_pass(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        tile = _native_tile(context.codegen().magic_tuple()[2])
+        return context.get_constant(types.boolean, tile == (LANES, ROWS))
+
+    return types.boolean(), generate
+
+
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     kind = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
@@ -84,7 +95,9 @@ def _add_tile(
                 signature.args, args, cgutils.unpack_tuple(builder, args[3]), strict=False
             )
         )
-        column_step, source_step, row_step, target_step = cgutils.unpack_tuple(builder, args[4])
+        column_step, source_step, row_step, target_step, lead = cgutils.unpack_tuple(
+            builder, args[4]
+        )
 
         def at(data: Any, offset: int, *terms: tuple[Any, Any]) -> Any:
             place = index(offset)
@@ -107,7 +120,7 @@ def _add_tile(
                 column = builder.gep(matrix, [builder.mul(loop.index, index(ROWS * LANES))])
                 entries = {r: unpack(builder, column, index(r * LANES + lane), width) for r in rows}
                 for r in rows if lane == 0 else ():
-                    ahead = builder.gep(column, [index((_PREFETCH * ROWS + r) * LANES)])
+                    ahead = builder.gep(column, [builder.add(lead, index(r * LANES))])
                     ahead = builder.bitcast(ahead, cgutils.voidptr_t)
                     _call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, *map(word, (0, 3, 1)))
                 for m, part in product(range(MODELS), range(2)):
@@ -133,8 +146,9 @@ def _multiply(
     tiles: Array, vectors: Array, by: tuple[int, ...], out: Array, to: tuple[int, ...], models: int
 ) -> None:
     groups, count, columns = tiles.shape[:3]
-    steps = (by[0], by[1], to[0], to[1])
-    span = columns // (columns // _SPAN + 1) + 1
+    most, ahead = (_SPAN, _PREFETCH) if _takes_one_pass() else (_SHORT_SPAN, columns)
+    steps = (by[0], by[1], to[0], to[1], ahead * ROWS * LANES)
+    span = columns // (columns // most + 1) + 1
     for group in range(groups):
         for first in range(0, columns, span):
             for tile in range(count):
