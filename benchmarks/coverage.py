@@ -39,7 +39,8 @@ SETTINGS = {
 }
 # Trials for each kind of medium: of the default settings, and of the others.
 TRIALS = {"cmt": (200, 30), "rupture": (32, 8)}
-SAMPLER = {"cmt": {"steps": 500}, "rupture": {"chains": 4, "rungs": 1, "warmup": 80, "steps": 100}}
+# A rupture's steps give about the 400 effective draws of a converged run; fewer narrow intervals.
+SAMPLER = {"cmt": {"steps": 500}, "rupture": {"chains": 4, "rungs": 1, "steps": 200}}
 COUNTED = {"cmt": ("tensor", "depth"), "rupture": ("moment", "slip")}
 # Distances in km and azimuths, with a gap to the south-west.
 IRREGULAR = (

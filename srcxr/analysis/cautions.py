@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from srcxr.analysis.display import display_name, display_unit, format_estimate
 from srcxr.analysis.draws import input_of
 from srcxr.compiled import Array
-from srcxr.covariance.scale import RIGIDITY_ERROR
+from srcxr.covariance.scale import AMPLITUDE_ERROR, RIGIDITY_ERROR
 from srcxr.errors import first_few
 from srcxr.geometry.fault import fault_of, segment_names
 from srcxr.geometry.planar import planes_of
@@ -24,6 +24,8 @@ from srcxr.sampling.diagnostics import Thresholds
 _PRESSED = 0.16
 # Some of a control grid's many nodes lie by a bound by chance, so its peak must be beyond that.
 _GRID_PRESSED = 0.2
+# A nucleation is held so loosely that its peak must be a standard deviation beyond the bound.
+_NUCLEATION_PRESSED = 0.23
 _EDGE_ZONE, _EDGE_SLIP = 0.05, 0.5
 _POOR_EXCHANGE = 0.05
 _POOR_FIT = 30.0
@@ -76,7 +78,8 @@ def _pressed(posterior: xr.Dataset, mean_slip: Array | None) -> Iterator[str]:
         pooled = 1.0 if weights is None else weights.sum() ** 2 / (weights @ weights)
         # With few draws, a flat posterior reaches the limit by chance.
         by_chance = 0.1 + 1.5 / np.sqrt(len(draws) * pooled)
-        limit = max(_GRID_PRESSED if is_grid else _PRESSED, by_chance)
+        usual = _NUCLEATION_PRESSED if kind.startswith("nucleation") else _PRESSED
+        limit = max(_GRID_PRESSED if is_grid else usual, by_chance)
         for side in ("lower", "upper"):
             bounds = posterior[side].values[own]
             near = _nearest_tenth(np.abs(draws - bounds), whole=kind == "spline_count")
@@ -224,7 +227,7 @@ def _estimated_words(name: str, scale: Mapping[str, float], amplitude_error: flo
     spread = "" if low == high else f" (plausibly {low} to {high})"
     why = "estimated from how far the data disagree with one another"
     if 1 < scale["value"] == scale["low"]:
-        why = f"to allow for an error of {100 * RIGIDITY_ERROR:.0f} % in each station's amplitude"
+        why = f"to allow for an error of {100 * AMPLITUDE_ERROR:.0f} % in each station's amplitude"
     shared = "An error that all data share is not in the intervals, unless the covariance has it."
     if amplitude_error:
         shared = (

@@ -7,7 +7,7 @@ from srcxr.errors import InputError
 
 RIGIDITY_ERROR = 0.1
 """The assumed deviation of log rigidity. Near a source, amplitude is moment over rigidity."""
-FAR_AMPLITUDE_ERROR = 1.5 * RIGIDITY_ERROR
+AMPLITUDE_ERROR = 1.5 * RIGIDITY_ERROR
 """Far from a source, the amplitude of S waves is moment over the cube of their speed."""
 _RESAMPLES = 2000
 
@@ -54,7 +54,7 @@ def estimate_variance_scale(
 
 
 def least_variance_scale(synthetics: ArrayLike, unit_labels: ArrayLike) -> float:
-    """The factor that stations whose amplitudes err by `RIGIDITY_ERROR` need, and at least 1.
+    """The factor that stations whose amplitudes err by `AMPLITUDE_ERROR` need, and at least 1.
 
     A source with many parameters absorbs most of such errors, so its residuals do not show them.
     This is `estimate_variance_scale` for the residuals that they would leave if it did not.
@@ -66,4 +66,4 @@ def least_variance_scale(synthetics: ArrayLike, unit_labels: ArrayLike) -> float
     )
     if not energy.any():
         return 1.0
-    return max(float(RIGIDITY_ERROR**2 * (energy**2).sum() / energy.sum()), 1.0)
+    return max(float(AMPLITUDE_ERROR**2 * (energy**2).sum() / energy.sum()), 1.0)

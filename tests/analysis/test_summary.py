@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from srcxr.analysis import cautions
 from srcxr.analysis.display import format_estimate
@@ -95,12 +96,14 @@ def test_draws_against_a_bound(mixed, fraction, pressed):
     assert all("velocity on Main in places at its upper bound" in words for words in found)
 
 
-def test_half_a_gaussian_presses_on_a_single_parameters_bound(mixed):
+@pytest.mark.parametrize("beyond, pressed", [(0, False), (2, True)])
+def test_a_nucleation_presses_on_a_bound_if_its_peak_is_well_beyond(mixed, beyond, pressed):
     posterior = mixed.copy(deep=True)
     own = list(posterior.parameter.values).index("nucleation_time[Main]")
-    below = np.abs(np.random.default_rng(0).normal(0, 0.1, (4, 300)))
-    posterior.value.values[..., own] = posterior.upper.values[own] - below
-    assert "nucleation time on Main at its upper" in next(cautions.pressed_bounds(posterior))
+    tail = stats.truncnorm(beyond, np.inf).ppf((np.arange(1200) + 0.5) / 1200).reshape(4, 300)
+    posterior.value.values[..., own] = posterior.upper.values[own] - 0.1 * (tail - beyond)
+    found = " ".join(cautions.pressed_bounds(posterior))
+    assert ("nucleation time on Main at its upper" in found) == pressed
 
 
 @pytest.mark.parametrize("counts, pressed", [([9, 10, 11, 12], False), ([9] + [12] * 4, True)])

@@ -15,7 +15,7 @@ import xarray as xr
 from srcxr.compiled import Array
 from srcxr.covariance.dataset import as_waveforms, data_vector, per_datum, used_traces
 from srcxr.covariance.model_errors import ModelErrors
-from srcxr.covariance.scale import FAR_AMPLITUDE_ERROR
+from srcxr.covariance.scale import AMPLITUDE_ERROR
 from srcxr.covariance.waveforms import waveform_covariance
 from srcxr.covariance.whitening import whitener
 from srcxr.errors import InputError, SrcxrWarning
@@ -248,7 +248,7 @@ def _sample(
     if at_best is None or prior.tensor == "double-couple":
         at_best = Linearised.at(problem, prior, centroid)
     faults, stations = faults_of(found.grid, found.log_density), at_best.station_table(tensor)
-    shared_error = FAR_AMPLITUDE_ERROR if estimated and not len(problem.whitener.shrink) else 0.0
+    shared_error = AMPLITUDE_ERROR if estimated and not len(problem.whitener.shrink) else 0.0
     doubts = source_doubts(problem, prior, tensor, fit, estimated) + contrary_stations(stations)
     attrs: dict[str, Any] = {
         "status": "converged" if not faults else "time-limit" if late else "steps",

@@ -12,9 +12,10 @@ from srcxr.analysis.calibration.tensors import cmt_experiment
 from srcxr.analysis.calibration.trials import LEVELS, Trial, scored
 from srcxr.analysis.fields import moment
 from srcxr.covariance import waveform_covariance
-from srcxr.covariance.scale import estimate_variance_scale, least_variance_scale
+from srcxr.covariance.scale import AMPLITUDE_ERROR, estimate_variance_scale, least_variance_scale
 from srcxr.errors import InputError
 from srcxr.geometry.planar import planar_fault
+from srcxr.geometry.random_media import perturbed_models
 from srcxr.greens import synthesize
 from srcxr.inversion.cmt import invert_cmt
 from srcxr.inversion.rupture.fields import FieldMap
@@ -132,11 +133,21 @@ def test_a_tensors_size_allows_for_the_amplitude_error_that_stations_share():
     assert (sizes[0] + np.log(auto["medium_gain"])).std() == pytest.approx(sizes[1].std(), rel=0.05)
 
 
+def test_amplitudes_in_random_media_scatter_as_the_least_scale_assumes():
+    def size(model):
+        traces = synthesize(SOURCE, STATIONS, model, like=LIKE)["waveform"]
+        return np.log(np.square(traces).sum(("component", "time")).values) / 2
+
+    media = perturbed_models(MODEL, count=60, seed=0)
+    errors = np.array([size(media.isel(medium=index)) for index in range(60)]) - size(MODEL)
+    assert errors.std() == pytest.approx(AMPLITUDE_ERROR, rel=0.25)
+
+
 def test_the_least_scale_is_what_unabsorbed_amplitude_errors_would_give():
     rng = np.random.default_rng(0)
     units = np.repeat(np.arange(6), 20)
     synthetics = (3 + units) * rng.standard_normal(len(units))
-    residuals = 0.1 * rng.standard_normal((2000, 6))[:, units] * synthetics
+    residuals = 0.15 * rng.standard_normal((2000, 6))[:, units] * synthetics
     simulated = estimate_variance_scale(synthetics, residuals, units, rng)[0]
     assert least_variance_scale(synthetics, units) == pytest.approx(simulated, rel=0.06)
     assert least_variance_scale(synthetics / 100, units) == 1

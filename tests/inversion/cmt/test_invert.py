@@ -13,7 +13,7 @@ from srcxr.covariance.dataset import (
     dense_covariance,
     used_traces,
 )
-from srcxr.covariance.scale import FAR_AMPLITUDE_ERROR
+from srcxr.covariance.scale import AMPLITUDE_ERROR
 from srcxr.errors import InputError, RunError, SrcxrWarning
 from srcxr.inversion.cmt import invert_cmt
 from srcxr.inversion.cmt.double_couples import unit_double_couples
@@ -103,7 +103,7 @@ def test_refinement_finds_a_narrow_posterior_and_its_linearised_width():
     jacobian = np.column_stack(columns) / noisy_event(0.01)[1]
     expected = np.sqrt(scale * np.diag(np.linalg.inv(jacobian.T @ jacobian)))
     size = np.log(scalar_moment(posterior["value"].values[..., :6]))
-    assert size.std() == pytest.approx(FAR_AMPLITUDE_ERROR, rel=0.05)
+    assert size.std() == pytest.approx(AMPLITUDE_ERROR, rel=0.05)
 
     # A given scale leaves out that shared error of the amplitudes.
     posterior = invert(data, covariance, variance_scale=scale)
