@@ -26,7 +26,7 @@ _GREENS_COPIES = 8
 _COVARIANCE_COPIES = 3
 _GRAM_COPIES = 12
 # Seconds of sampling for each product of a subfault and a datum, and of all that is not sampling.
-_SECONDS_PER_ENTRY = 2.5e-4
+_SECONDS_PER_ENTRY = 1.1e-4
 _FIXED_SECONDS = 20.0
 
 
