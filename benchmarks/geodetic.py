@@ -45,7 +45,7 @@ def run_case(case, folder, options):
         return figures
     evidence, found = run.attrs["log_evidence"], summary["quantities"]
     figures |= {"log_evidence": evidence["value"], "log_evidence_error": evidence["error"]}
-    for quantity in reported:
+    for quantity in (name for name in reported if name in found):
         figures[quantity] = found[quantity]["median"]
         figures |= {f"{quantity}_{end}": found[quantity][end] for end in ("low", "high")}
     if case == "listric":
