@@ -84,7 +84,9 @@ def calibrate_study(
     settings: dict[str, Any] = study.sampler.options() | given
     checked_cases(experiment, **options, run=cast(RunOptions, settings))
     options["source"] = _read_source(source, getattr(study, "event").origin)  # noqa: B009
-    place = {name: settings.pop(name) for name in ("client", "workers") if name in settings}
+    place: dict[str, Any] = {
+        name: settings.pop(name) for name in ("client", "workers") if name in settings
+    }
     with connect(**(place or study.cluster.options())) as client:
         if client is not None:
             require_room(plan, study.cluster, client)
