@@ -8,6 +8,7 @@ slow it is, so `ess_speedup` is then a lower bound.
 """
 
 import time
+from unittest import mock
 
 import numpy as np
 from common import benchmark_parser, rupture_example, show
@@ -21,16 +22,16 @@ from srcxr.sampling.tempering import sample
 
 def sampled(kernel, **run):
     """The draws, and the CPU-seconds from the first kept step on."""
-    step, starts = kernel.step, []
+    step, starts = type(kernel).step, []
 
     def clocked(*arguments):
         if arguments[-1] is None and not starts:
             starts.append(time.process_time())
         return step(*arguments)
 
-    kernel.step = clocked
     template = kernel.field_map.prior.parameters.assign_attrs(kind="rupture")
-    posterior = sample(kernel, template=template, defaults=kernel.defaults, workers=0, **run)
+    with mock.patch.object(type(kernel), "step", clocked):  # The sampler steps a copy.
+        posterior = sample(kernel, template=template, defaults=kernel.defaults, workers=0, **run)
     return posterior, time.process_time() - starts[0]
 
 

@@ -174,8 +174,8 @@ def measure(folder, *, warmup, count, repeats):
 if __name__ == "__main__":
     parser = benchmark_parser(__doc__)
     parser.add_argument("--warmup", type=int, default=20, help="steps before any is timed")
-    parser.add_argument("--rounds", type=int, default=8, help="rounds in each timed turn")
-    parser.add_argument("--repeats", type=int, default=2, help="timed turns of each side")
+    parser.add_argument("--rounds", type=int, default=10, help="rounds in each timed turn")
+    parser.add_argument("--repeats", type=int, default=4, help="timed turns of each side")
     options = parser.parse_args()
     sizes = {"warmup": options.warmup, "count": options.rounds, "repeats": options.repeats}
     show(measure(options.folder, **sizes), options)
