@@ -17,8 +17,9 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _COMMENT = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|!+|//)")  # not a spreadsheet's #REF!
 _TRAILING_COMMENT = re.compile(r"\s[#!]\s")
 # A line in which a quoted cell runs on over up to five more, as a spreadsheet's remarks do.
+# The first group is not possessive, which Python before 3.11.5 gets wrong.
 _QUOTED_BREAK = re.compile(
-    r'^(?![#%!])(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+(?<![^,;\t\n])'
+    r'^(?![#%!])(?:[^"\n]*+"[^"\n]*+"){0,10000}[^"\n]*+(?<![^,;\t\n])'
     r'"(?:[^"\n]*+\n){1,5}[^"\n]*+"(?=[,;\t\n]).*',
     re.MULTILINE,
 )
