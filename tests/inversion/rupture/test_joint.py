@@ -36,7 +36,8 @@ def test_joint_intervals_are_narrower_than_either_alone_and_cover_the_truth():
 
     def invert(*waveforms, **others):
         # The errors are known, and all three runs must weigh them alike to be compared.
-        run = {"variance_scale": 1, "workers": 0, "seed": 0, "warmup": 60, "steps": 60, "rungs": 1}
+        # Much shorter runs leave the widths as uncertain as their difference.
+        run = {"variance_scale": 1, "workers": 0, "seed": 0, "steps": 300}
         posterior = invert_rupture(*waveforms, **others, **SOURCE, **SMALL, **run)
         slips = field_map.fields(np.concatenate(posterior.value.values), ["slip"])["slip"]
         return posterior, *np.percentile(slips, [2.5, 97.5], axis=0)
