@@ -79,7 +79,7 @@ def make_server(
     """A server that has not been started. Its pages share one sample of each run."""
     first, second = Followed(run), None if other is None else Followed(other)
     port = _free_port(port)
-    return pn.io.server.get_server(
+    server = pn.io.server.get_server(
         lambda: Dashboard(first, second, follow).layout,
         address=_LOOPBACK,
         port=port,
@@ -87,6 +87,8 @@ def make_server(
         title="srcxr",
         verbose=False,
     )
+    server.io_loop.add_callback(first.read_ahead)  # while the browser starts
+    return server
 
 
 class Followed:
@@ -106,6 +108,10 @@ class Followed:
         if stamp != self._stamp:
             self.ensemble, self._stamp = Ensemble(open_run(self.store)), stamp
             self.__dict__.pop("summary", None)
+
+    def read_ahead(self) -> None:
+        if self.ensemble.kind in ON_A_FAULT and self.ensemble.whole.sizes["step"]:
+            self.ensemble.field("slip")
 
     @cached_property
     def summary(self) -> dict[str, Any]:
