@@ -5,6 +5,7 @@ needs it. Scattered data would be lost with the last worker that held it, and on
 would cost the scheduler a whole copy for each worker that is fetching.
 """
 
+import logging
 import pickle
 import threading
 from contextlib import suppress
@@ -37,6 +38,8 @@ def _shelf(name: str, size: int) -> Any:
             if complaint := complain():
                 worker.state.nthreads = 0
                 message = f"The worker at {worker.address} {complaint}"
+                # At once, since a task that it cannot unpickle may end it before we do.
+                logging.getLogger("distributed.worker").error(message)
                 await worker.scheduler.log_event(topic=name, msg=(worker.address, message))
                 # A worker that closes before it has started leaves its nanny hanging.
                 worker.loop.call_later(1, worker.close, reason=message)
