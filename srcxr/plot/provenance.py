@@ -7,6 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from srcxr._version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask", "zarr", "holoviews", "bokeh")
@@ -33,12 +35,41 @@ _GEODESY = (
     "InSAR and GPS. Thesis. Its chapter 2 is also Dutta, R., and others (2018), Geophysical "
     "Journal International."
 )
-PAPERS = {
+_PREDICTION = (
+    "Duputel, Z., Agram, P. S., Simons, M., Minson, S. E., and Beck, J. L. (2014). Accounting for "
+    "prediction uncertainty when inferring subsurface fault slip. Geophysical Journal "
+    "International 197, 464-482."
+)
+_NOISY_GREENS = (
+    "Yagi, Y., and Fukahata, Y. (2011). Introduction of uncertainty of Green's function into "
+    "waveform inversion for seismic source processes. Geophysical Journal International 186, "
+    "711-720."
+)
+_AFTERSHOCKS = (
+    "Spudich, P., Cirella, A., Scognamiglio, L., and Tinti, E. (2019). Variability in synthetic "
+    "earthquake ground motions caused by source variability and errors in wave propagation "
+    "models. Geophysical Journal International 219, 346-372."
+)
+_BY_ERROR_MODEL = {
+    "layers": _PREDICTION,
+    "geometry": _PREDICTION,
+    "yagi": _NOISY_GREENS,
+    "measured": _AFTERSHOCKS,
+    "assumed": _AFTERSHOCKS,
+}
+_BY_KIND = {
     "rupture": (_SLIP, _COVARIANCE),
     "cmt": (_TENSORS, _COVARIANCE),
     "rectangle": (_GEODESY,),
     "surface": (_GEODESY, _SLIP),
 }
+
+
+def papers(run: xr.DataTree) -> list[str]:
+    """Those of the run's kind of inversion, then those of its error models."""
+    methods = "+".join(str(group.attrs.get("method", "")) for group in run.children.values())
+    errors = (_BY_ERROR_MODEL[name] for name in methods.split("+") if name in _BY_ERROR_MODEL)
+    return [*_BY_KIND[run.attrs["kind"]], *dict.fromkeys(errors)]
 
 
 def study_text(folder: Path) -> str:
@@ -57,12 +88,12 @@ def title_of(folder: Path) -> str:
     return title or (folder.parent.name if folder.name == "run" else folder.stem)
 
 
-def settings(attrs: Mapping[str, Any]) -> list[tuple[str, str]]:
+def settings(attrs: Mapping[Any, Any]) -> list[tuple[str, str]]:
     """Everything that the store says of the prior and the sampler, in SI units and degrees."""
     return list(_flat({name: attrs[name] for name in _RECORDED if name in attrs}, ""))
 
 
-def versions(attrs: Mapping[str, Any]) -> str:
+def versions(attrs: Mapping[Any, Any]) -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     return (
         f"Sampled with srcxr {attrs.get('srcxr_version')}. Reported with srcxr {__version__}, "

@@ -85,7 +85,7 @@ def write_report(
         path = folder / "report.html"
         draft = path.with_name(".report.html.part")
         folder.mkdir(exist_ok=True)
-        draft.write_text(_page(folder, opened.attrs, summary, drawn, items), encoding="utf-8")
+        draft.write_text(_page(folder, opened, summary, drawn, items), encoding="utf-8")
         return draft.replace(path)
 
 
@@ -120,7 +120,7 @@ def _draw(figure: Figure, items: list[Any], files: list[Path]) -> str:
 
 def _page(
     folder: Path,
-    attrs: Mapping[Any, Any],
+    run: xr.DataTree,
     summary: Mapping[str, Any],
     figures: Mapping[str, str],
     items: list[Any],
@@ -139,9 +139,9 @@ def _page(
             study and f"<details><summary>The study</summary><pre>{escape(study)}</pre></details>"
         )
         + "<details><summary>Prior and sampler, in SI units and degrees</summary>"
-        + markup.table(("setting", "value"), provenance.settings(attrs))
-        + f'</details><p class="quiet">{escape(provenance.versions(attrs))}</p>',
-        "Papers to cite": markup.bullets(provenance.PAPERS[summary["kind"]]),
+        + markup.table(("setting", "value"), provenance.settings(run.attrs))
+        + f'</details><p class="quiet">{escape(provenance.versions(run.attrs))}</p>',
+        "Papers to cite": markup.bullets(provenance.papers(run)),
     }
     anchors = {name: name.lower().replace(" ", "-") for name, body in sections.items() if body}
     links = "".join(f'<a href="#{anchor}">{name}</a>' for name, anchor in anchors.items())
