@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from srcxr import best_model, write_rupture
 from srcxr.errors import InputError
 from srcxr.sampling.store import open_run
 from srcxr.study.examples import write_example
@@ -54,6 +56,19 @@ def test_one_setting_gives_a_moment_tensor_the_monte_carlo_covariance(small):
     assert stored["covariance"].sizes["mode"] == 4
     assert stored["base_covariance"].attrs["method"] == "sacf"
     assert run(small).attrs["seconds"] == stored.attrs["seconds"]
+
+
+@pytest.mark.filterwarnings("ignore::srcxr.errors.SrcxrWarning")
+def test_a_rupture_file_serves_as_the_first_model(tmp_path):
+    first, second = (write_small_study(tmp_path / name) for name in ("first", "second"))
+    for study in (first, second):
+        edit(study, "[event]", "[event]\nlatitude = 33\nlongitude = 131")
+        edit(study, "", "[sampler]\nchains = 2\nrungs = 1\nwarmup = 10\nsteps = 6")
+    best = best_model(run(first)).assign(slip=("subfault", np.linspace(0.2, 0.6, 24)))
+    write_rupture(best, second.with_name("best.fsp"))
+    edit(second, "", '[covariance]\nmethod = "acf+layers"')
+    edit(second, "", '[model_errors]\nfirst_model = "best.fsp"')
+    np.testing.assert_allclose(run(second)["error_source"]["slip"], best["slip"], atol=1e-3)
 
 
 def test_a_rupture_study_reads_measured_errors_and_measures_its_widths(small):
