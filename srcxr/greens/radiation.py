@@ -9,6 +9,7 @@ m0 = (Mrr + Mtt) / 2 and m2 = (Mrr - Mtt) / 2,
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -43,22 +44,35 @@ def stencil(nodes: Array, x: float, weights: Array) -> tuple[int, int]:
 
 
 @formula
-def add_motion(terms: Array, tensor: Array, north: float, east: float, motion: Array) -> None:
-    """Add to ``motion (N E Z, n)``, given ``terms (term, n)`` and the way to the receiver."""
-    distance = math.sqrt(north * north + east * east)
-    cos, sin = (north / distance, east / distance) if distance > 0.0 else (1.0, 0.0)
-    zz, m0, half_difference = tensor[0], (tensor[1] + tensor[2]) / 2, (tensor[1] - tensor[2]) / 2
-    nz, ez, ne = tensor[3], -tensor[4], -tensor[5]
+def tensor_parts(tensor: Array) -> tuple[float, ...]:
+    """Mzz, m0, (Mnn - Mee) / 2, Mnz, Mez and Mne."""
+    m0, half_difference = (tensor[1] + tensor[2]) / 2, (tensor[1] - tensor[2]) / 2
+    return tensor[0], m0, half_difference, tensor[3], -tensor[4], -tensor[5]
+
+
+@formula
+def motion_of(g: tuple[Any, ...], parts: tuple[float, ...], cos: Any, sin: Any) -> tuple[Any, ...]:
+    """North, east and down, at the azimuth of this cosine and sine. For numbers or for lanes."""
+    zz, m0, half_difference, nz, ez, ne = parts
     rz, tz = nz * cos + ez * sin, ez * cos - nz * sin
     cos2, sin2 = cos * cos - sin * sin, 2.0 * sin * cos
     m2, rt = half_difference * cos2 + ne * sin2, ne * cos2 - half_difference * sin2
-    g = terms
-    for i in range(g.shape[1]):
-        down = m0 * g[0, i] + zz * g[1, i] + rz * g[3, i] + m2 * g[7, i]
-        radial = m0 * g[4, i] + zz * g[5, i] + rz * (g[2, i] + g[8, i]) + m2 * (g[6, i] + g[9, i])
-        transverse = tz * (g[2, i] - g[8, i]) + rt * (g[6, i] - g[9, i])
-        motion[0, i] += radial * cos - transverse * sin
-        motion[1, i] += radial * sin + transverse * cos
+    down = m0 * g[0] + zz * g[1] + rz * g[3] + m2 * g[7]
+    radial = m0 * g[4] + zz * g[5] + rz * (g[2] + g[8]) + m2 * (g[6] + g[9])
+    transverse = tz * (g[2] - g[8]) + rt * (g[6] - g[9])
+    return radial * cos - transverse * sin, radial * sin + transverse * cos, down
+
+
+@formula
+def add_motion(terms: Array, tensor: Array, north: float, east: float, motion: Array) -> None:
+    """Add to ``motion (N E Z, n)``, given ``terms (term, n)`` and the way to the receiver."""
+    distance, parts, t = math.sqrt(north * north + east * east), tensor_parts(tensor), terms
+    cos, sin = (north / distance, east / distance) if distance > 0.0 else (1.0, 0.0)
+    for i in range(terms.shape[1]):
+        g = t[0, i], t[1, i], t[2, i], t[3, i], t[4, i], t[5, i], t[6, i], t[7, i], t[8, i], t[9, i]
+        to_north, to_east, down = motion_of(g, parts, cos, sin)
+        motion[0, i] += to_north
+        motion[1, i] += to_east
         motion[2, i] -= down
 
 

@@ -57,7 +57,8 @@ def sample_with_errors(
     effort = Effort.of(particles, most_moves=usual.most_moves, block_size=usual.block_size)
 
     def pilot(own: Groups, options: RunOptions) -> xr.Dataset:
-        short = replace(problem_of(own), effort=effort)
+        is_first = own["offset_covariance"] is groups["offset_covariance"]
+        short = replace(problem if is_first else problem_of(own), effort=effort)
         options = {**options, "chains": _PILOT_CHAINS, "steps": particles}
         posterior = short.sample(**options)
         return _SOURCES[posterior.attrs["kind"]](posterior, best_values(posterior))

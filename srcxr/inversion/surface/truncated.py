@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri, spotrf, strtri
 
 from srcxr.compiled import Array, kernel
 from srcxr.errors import RunError
@@ -21,6 +21,8 @@ _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = 7.0
 _SITE_ITERATIONS = 25
 _SITE_DAMPING = 0.7
+_ROUGH_SITES = 0.1  # the tolerance from which single precision serves to fit the sites
+_LEAST_PIVOT = 1e-4  # of its diagonal entry
 
 
 @dataclass(frozen=True)
@@ -44,8 +46,12 @@ class BoxedGaussian:
         """
         table = np.zeros((5, len(shift)))
         table[0], table[1] = lower, upper
+        single = precision.astype(np.float32, "F") if tolerance > _ROUGH_SITES else None
         for _ in range(_SITE_ITERATIONS):
-            inverse = dtrtri(_factor(precision, table[2]), lower=1, overwrite_c=1)[0]
+            inverse = None if single is None else _rough_inverse(single, table[2])
+            if inverse is None:
+                single = None
+                inverse = dtrtri(_factor(precision, table[2]), lower=1, overwrite_c=1)[0]
             if _update_sites(inverse.T, shift, table) < tolerance:
                 break
         root = _factor(precision, table[2])
@@ -61,6 +67,18 @@ class BoxedGaussian:
         """The log of the integral, estimated from rows of standard normal numbers."""
         weights = [self.transport(row)[1] for row in latent]
         return float(np.logaddexp.reduce(weights) - np.log(len(weights)))
+
+
+def _rough_inverse(precision: Array, sites: Array) -> Array | None:
+    """The inverse of `_factor` in single precision, or None if that has too few digits."""
+    matrix = precision.copy("F")
+    diagonal = matrix.ravel(order="K")[:: len(sites) + 1]
+    diagonal += sites
+    least = _LEAST_PIVOT * diagonal
+    root, failed = spotrf(matrix, lower=1, overwrite_a=1, clean=0)
+    if failed or not (root.diagonal() ** 2 > least).all():
+        return None
+    return strtri(root, lower=1, overwrite_c=1)[0]
 
 
 def _factor(precision: Array, sites: Array) -> Array:
