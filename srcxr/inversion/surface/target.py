@@ -22,7 +22,7 @@ from srcxr.sampling.smc.stages import Stage
 # Crank-Nicolson strides of the slip updates that follow each move; 1 is a fresh draw.
 _SLIP_STRIDES = (1.0, 0.6, 1.0, 0.3)
 # Loose, since fitting the sites is most of a move's cost and Metropolis corrects for them.
-_SITE_TOLERANCE = 0.25
+_SITE_TOLERANCE = 0.4
 
 
 @dataclass(frozen=True)

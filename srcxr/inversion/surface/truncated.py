@@ -20,7 +20,7 @@ _ROOT_HALF = math.sqrt(0.5)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = 7.0
 _SITE_ITERATIONS = 25
-_SITE_DAMPING = 0.7
+_SITE_DAMPING = 0.85
 _ROUGH_SITES = 0.1  # the tolerance from which single precision serves to fit the sites
 _LEAST_PIVOT = 1e-4  # of its diagonal entry
 
