@@ -166,7 +166,13 @@ def _offsets(
 
 @inlined
 def _find_ways(
-    places: Array, rule: int, count: int, north: float, east: float, columns: float, ways: Array
+    places: Array,
+    rule: int,
+    count: int,
+    north: np.float32,
+    east: np.float32,
+    columns: np.float32,
+    ways: Array,
 ) -> None:
     """The cosine and sine of each place's azimuth from a source, and its column in the table."""
     for at in range(count):
@@ -203,10 +209,10 @@ def _look_up(
         row[entry] = weight * (below - above)
     for at in range(count):
         column = min(int(ways[2, at]), _DISTANCES - 2)
-        beyond, entry = ways[2, at] - _F(column), np.uint64(column * TERMS)
+        beyond, start = ways[2, at] - _F(column), np.uint64(column * TERMS)
         for term in range(TERMS):
-            near = row[entry + np.uint64(term)]
-            terms[term, at] = near + beyond * (row[entry + np.uint64(TERMS + term)] - near)
+            near = row[start + np.uint64(term)]
+            terms[term, at] = near + beyond * (row[start + np.uint64(TERMS + term)] - near)
 
 
 @inlined

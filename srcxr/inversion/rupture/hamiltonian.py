@@ -11,11 +11,12 @@ from srcxr.inversion.rupture.dynamics import RuptureDynamics
 from srcxr.inversion.rupture.jumps import jump
 from srcxr.inversion.rupture.metric import Curvature, mean_curvature
 from srcxr.inversion.rupture.moves import ANCHORS, HamiltonianMoves, recent_models, with_leaps
+from srcxr.inversion.rupture.stranded import restarted
 from srcxr.sampling.kernel import Arrays, Defaults, Generators
 
 _PROPOSALS = 300  # jumps on each segment in a step
-# The jumps' Gram matrix costs the square of the number of subfaults, so large faults skip some.
-_ALWAYS_JUMP_BELOW = 800
+# The jumps' Gram matrix costs the square of the number of subfaults, so large faults skip more.
+_JUMP_SHARE, _JUMP_SUBFAULTS = 0.5, 400
 # A Gaussian target would have a period of 2 pi, but the nucleation point swings more slowly.
 _DURATION = 6.0
 _LAST_PROBES = 6.0  # of the curvature, for each parameter
@@ -54,6 +55,8 @@ class HamiltonianKernel(HamiltonianMoves):
         warmup: float,
         rng: np.random.Generator,
     ) -> tuple[Arrays, Arrays, Arrays]:
+        if warmup == self.frozen_at:
+            state, tuning, shared = restarted(state, tuning, shared, rung, rng)
         recent = recent_models(tuning, rung == 0)[:ANCHORS]
         if warmup in SCALE_ESTIMATES:
             shared = shared | {"scale": self.estimated_scales(recent, shared, rng)}
@@ -80,7 +83,7 @@ class HamiltonianKernel(HamiltonianMoves):
         for row, fields, own, rng in zip(
             value, self.field_map.stacked(value), beta, rngs, strict=True
         ):
-            if rng.random() < _ALWAYS_JUMP_BELOW / prior.n_subfaults:
+            if rng.random() < min(_JUMP_SHARE, _JUMP_SUBFAULTS / prior.n_subfaults):
                 slope, curvature = self.likelihood.quadratic(fields, scales / own)
                 jump(prior, row, slope, curvature, _PROPOSALS, rng)
 

@@ -13,6 +13,7 @@ from srcxr.inversion.rupture.jumps import jump
 from srcxr.inversion.rupture.metric import Curvature, Metric, diagonalised
 from srcxr.inversion.rupture.moves import ANCHORS, HamiltonianMoves, recent_models, with_leaps
 from srcxr.inversion.rupture.prior import NUCLEATION
+from srcxr.inversion.rupture.stranded import restarted
 from srcxr.inversion.rupture.target import Fit, Target
 from srcxr.sampling.kernel import Arrays, Defaults, Generators
 from srcxr.source.fields import SLIP
@@ -123,6 +124,8 @@ class HierarchicalHamiltonian(HamiltonianMoves, HierarchicalKernel):
         warmup: float,
         rng: np.random.Generator,
     ) -> tuple[Arrays, Arrays, Arrays]:
+        if warmup == self.frozen_at:
+            state, tuning, shared = restarted(state, tuning, shared, rung, rng)
         recent, settled = recent_models(tuning, rung == 0)[:ANCHORS], self.starts is not None
         if self.starts is not None and warmup == 0:
             recent = self.starts[rng.permutation(len(self.starts))[:ANCHORS]]

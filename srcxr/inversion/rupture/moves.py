@@ -13,6 +13,7 @@ import numpy as np
 from srcxr.compiled import Array
 from srcxr.inversion.rupture.base import RuptureKernel
 from srcxr.inversion.rupture.metric import Curvature
+from srcxr.inversion.rupture.stranded import restart_notices, with_sums
 from srcxr.sampling.hamiltonian import Dynamics, adapted_step, leapfrog
 from srcxr.sampling.kernel import Arrays, Generators
 
@@ -108,11 +109,13 @@ class HamiltonianMoves(RuptureKernel, ABC):
             step = adapted_step(tuning["step"], path.acceptance, target=_ACCEPTANCE, gain=gain)
             tuning["step"] = np.minimum(step, 1.0)
             tuning["history"] = np.concatenate([value[:, None], tuning["history"]], axis=1)[:, :-1]
-        state = self._state_after(value, move, accepted, shared, scales)
-        return state | {"diverging": 1.0 * path.diverged}, tuning
+        after = self._state_after(value, move, accepted, shared, scales)
+        after["diverging"] = 1.0 * path.diverged
+        return (after if warmup is None else with_sums(after, state)), tuning
 
     def describe(self, shared: Arrays) -> dict[str, Any]:
-        return super().describe(shared) | {"leapfrog_steps": int(shared["leaps"])}
+        own = {"leapfrog_steps": int(shared["leaps"]), "notices": restart_notices(shared)}
+        return super().describe(shared) | own
 
     def _curvature(self, shared: Arrays) -> Curvature:
         """Each worker forms it from the anchors, which are far smaller to send."""
