@@ -167,6 +167,14 @@ def position_of(fields: xr.Dataset, axis: str) -> xr.DataArray:
     return fields[axis] + fields[shift] if shift in fields else fields[axis]
 
 
+def with_own_rake(fields: xr.Dataset) -> xr.Dataset:
+    """With the rake on each draw's own plane, if the run sampled an error of the strike."""
+    if "rake_shift" not in fields or "rake" not in fields:
+        return fields
+    rake = fields["rake"].copy(data=(fields["rake"].variable + fields["rake_shift"].variable).data)
+    return fields.drop_vars("rake_shift").assign(rake=rake)
+
+
 def mean_of_fields(fields: xr.Dataset) -> xr.Dataset:
     sampled = [name for name, c in fields.coords.items() if set(DRAW_DIMS) <= set(c.dims)]
     draws = fields.reset_coords(sampled)

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.spatial.transform import Rotation
 
 from srcxr.analysis.draws import DRAW_DIMS
-from srcxr.analysis.slip import rigidity_of
+from srcxr.analysis.slip import rigidity_of, with_own_rake
 from srcxr.compiled import Array
 from srcxr.geometry.fault import segment_names
 from srcxr.geometry.mesh import fault_axes
@@ -56,7 +56,7 @@ def in_place(fields: xr.Dataset) -> xr.Dataset:
         )
         for name, values in columns.items()
     }
-    return fields.drop_vars(_SHIFTS).assign_coords(moved)
+    return with_own_rake(fields).drop_vars(_SHIFTS).assign_coords(moved)
 
 
 def _moved(points: Array, shifts: Array, along: Array) -> tuple[Array, Array, Array]:

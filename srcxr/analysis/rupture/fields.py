@@ -66,7 +66,7 @@ def _names(field_map: FieldMap) -> tuple[str, ...]:
 
 
 def _on_fault(fault: xr.Dataset, arrays: Mapping[str, Any]) -> xr.Dataset:
-    units = dict(zip(SHARED_FIELDS, ("1", "m", "m", "m"), strict=True))
+    units = dict(zip(SHARED_FIELDS, ("1", "m", "m", "m", "degree"), strict=True))
     own = {n: RUPTURE.label(n, x, leading=DRAW_DIMS) for n, x in arrays.items() if n not in units}
     shared = {
         name: xr.Variable((*DRAW_DIMS, "subfault"), x, {"units": units[name]})

@@ -32,12 +32,15 @@ def with_nuisance(
     group = groups_of(run).get(sensitivity_group(data.name))
     if group is None:
         return predicted
-    changes = group["sensitivity"].compute()
-    labels = {dim: predicted[dim].values for dim in changes.dims[1:]}
-    per_unit = changes.reindex(labels).fillna(0.0).variable.astype(np.float64)
+    labels = {dim: predicted[dim].values for dim in group["sensitivity"].dims[1:]}
+    per_unit = group[["scaling", "sensitivity"]].compute().reindex(labels).fillna(0.0)
     errors = draws["value"].sel(parameter=group["shared_error"].values).variable
     errors = xr.Variable((*DRAW_DIMS, "shared_error"), errors.transpose(*DRAW_DIMS, ...).data)
-    values = predicted.variable + xr.dot(errors, per_unit, dim="shared_error")
+    scaling, added = (
+        xr.dot(errors, per_unit[name].variable.astype(np.float64), dim="shared_error")
+        for name in ("scaling", "sensitivity")
+    )
+    values = predicted.variable * (1 + scaling) + added
     return predicted.copy(data=values.transpose(*predicted.dims).data)
 
 

@@ -10,7 +10,13 @@ import xarray as xr
 from srcxr.analysis.rupture import timing
 from srcxr.analysis.rupture.extent import profiles
 from srcxr.analysis.rupture.stress_drop import SlipGrid, slip_weighted_stress_drop
-from srcxr.analysis.slip import moment, position_of, rigidity_of, slip_weighted_mean
+from srcxr.analysis.slip import (
+    moment,
+    position_of,
+    rigidity_of,
+    slip_weighted_mean,
+    with_own_rake,
+)
 from srcxr.compiled import Array
 from srcxr.errors import InputError
 from srcxr.geometry.fault import fault_of, segment_names
@@ -58,7 +64,8 @@ def rupture_quantities(
         **_sizes(fields, fault),
         **_point_source(fields),
     }
-    means = [by_segment(slip_weighted_mean(fields, n)) for n in _SEGMENT_MEANS if n in fields]
+    turned = with_own_rake(fields)
+    means = [by_segment(slip_weighted_mean(turned, n)) for n in _SEGMENT_MEANS if n in fields]
     fronts = _fronts(fields, fault, nucleations)
     for segment, *own in zip(segment_names(fault), *(mean.items() for mean in means), strict=True):
         found |= dict(own)

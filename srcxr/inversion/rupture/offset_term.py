@@ -40,6 +40,12 @@ class OffsetTerm(Term):
         self._products: list[Product] = [partial(_times, each) for each in (rows, rows.T)]
         self._precision: type = np.float64
 
+    @property
+    def points(self) -> Array:
+        """The places of these offsets among all that they came with."""
+        assert self.whitening is not None
+        return self.whitening[1]
+
     def entries(self, vectors: Array) -> Array:
         """Data vectors (n, point), whitened as ``data`` is."""
         assert self.whitening is not None

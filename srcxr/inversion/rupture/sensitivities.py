@@ -26,6 +26,7 @@ from srcxr.inversion.rupture.error_model import names_of
 from srcxr.inversion.rupture.fields import FieldMap
 from srcxr.inversion.rupture.offset_term import OffsetTerm
 from srcxr.inversion.rupture.paths import DELAY
+from srcxr.inversion.rupture.scalings import of_entries, scalings_and_rest
 from srcxr.inversion.rupture.shared_errors import MEDIUM, SHIFTS
 from srcxr.inversion.rupture.target import Part, Source, Target
 from srcxr.inversion.rupture.waveform_term import Paths, WaveformTerm
@@ -34,6 +35,7 @@ from srcxr.sampling.kernel import Arrays
 from srcxr.schema.seismic import AXES, RUPTURE
 from srcxr.source.fields import FIELDS, SLIP
 
+_SLIP = "log_slip"  # stands among the errors, for the prediction itself
 _STEP = 0.5  # of a deviation
 _LEAST_SLIP = 0.03  # of the peak: what slips less is not worth its Green's functions
 
@@ -67,18 +69,25 @@ class Sensitivities:
         return [sensitivity_group(data.name) for data, _ in self._data]
 
     def groups(self, shared: Arrays, errors: list[str]) -> dict[str, xr.Dataset]:
-        """The changes of the data themselves, labelled, so that a run's predictions have them."""
+        """The effects on the data themselves, labelled, so that a run's predictions have them."""
         found = {}
         for number, (data, _) in enumerate(self._data):
-            if (vectors := shared.get(f"changes_{number}")) is not None:
-                is_offsets = isinstance(data, OffsetData)
-                dims = ("point",) if is_offsets else ("station", "component", "time")
-                values = vectors if is_offsets else as_waveforms(vectors, data.observed)
-                found[sensitivity_group(data.name)] = xr.Dataset(
-                    {"sensitivity": (("shared_error", *dims), values.astype(np.float32))},
-                    {"shared_error": np.array(errors, object)}
-                    | {dim: data.observed[dim].values for dim in dims},
-                )
+            if (changes := shared.get(f"changes_{number}")) is None:
+                continue
+            scalings, dims = shared[f"data_scalings_{number}"], ["shared_error", "point"]
+            if isinstance(data, WaveformData):
+                dims[1:] = ["station", "component", "time"]
+                spread = scalings.repeat(data.observed.sizes["time"], axis=1)
+                changes, spread = (as_waveforms(each, data.observed) for each in (changes, spread))
+                scalings = spread[..., 0]
+            found[sensitivity_group(data.name)] = xr.Dataset(
+                {
+                    "scaling": (dims[:3], scalings.astype(np.float32)),
+                    "sensitivity": (dims, changes.astype(np.float32)),
+                },
+                {"shared_error": np.array(errors, object)}
+                | {dim: data.observed[dim].values for dim in dims[1:]},
+            )
         return found
 
     def wanted(self, target: Target) -> dict[str, tuple[int, str]]:
@@ -87,17 +96,21 @@ class Sensitivities:
             f"change_{number}_{error}": (number, error)
             for number, (data, _) in enumerate(self._data)
             if _parts(target, data) and sensitivity_group(data.name) not in self.known
-            for error in target.errors
+            for error in (*target.errors, _SLIP)
         }
 
     def change(self, target: Target, source: Source, name: str) -> Array:
-        """Of a data vector, for a unit of one error."""
+        """Of a data vector, for a unit of one error, or of the logarithm of all slip."""
         number, error = self.wanted(target)[name]
         data, model = self._data[number]
         part, rupture = _parts(target, data)[0], self.reference(source.fields)
         vector, term = np.zeros(len(data_vector(data.observed))), part.term
         paths = Paths(*(each.mean(axis=0, keepdims=True) for each in part.paths(source.values)))
-        for _, step, before, after in self.differences(rupture, data, model, [error]):
+        if error == _SLIP and (model is not None or not _is_local(data)):
+            vector = self._unchanged(rupture, model, data)
+            vector = term.moved(vector, paths) if isinstance(term, WaveformTerm) else vector
+        errors = [] if error == _SLIP else [error]
+        for _, step, before, after in self.differences(rupture, data, model, errors):
             if isinstance(term, WaveformTerm):
                 rest = paths._replace(delay=paths.delay - step * self._carried(term, error))
                 before, after = term.moved(before, paths), term.moved(after, rest)
@@ -106,7 +119,7 @@ class Sensitivities:
         return np.nan_to_num(vector, posinf=0.0, neginf=0.0)
 
     def with_columns(self, target: Target, source: Source, shared: Arrays) -> Arrays:
-        """``shared`` with each term's change of synthetics (error, entry) for a unit of each error.
+        """``shared`` with each term's scalings and columns, for a unit of each error; see `Part`.
 
         It may hold some of the changes that are `wanted`, and then loses them.
         """
@@ -115,20 +128,22 @@ class Sensitivities:
         for number, (data, _) in enumerate(self._data):
             if not (parts := _parts(target, data)):
                 continue
+            terms = [p.term for p in parts if isinstance(p.term, WaveformTerm | OffsetTerm)]
             if (known := self.known.get(sensitivity_group(data.name))) is not None:
-                labels = {dim: data.observed[dim].values for dim in known["sensitivity"].dims[1:]}
-                vectors = per_datum(data.observed, known["sensitivity"].sel(labels))
+                scalings, changes = _unlabelled(known, data)
             else:
                 names = [name for name, (own, _) in wanted.items() if own == number]
-                rows = [shared[n] if n in shared else self.change(target, source, n) for n in names]
-                vectors = np.array(rows)
-            if isinstance(data, OffsetData):
-                reached = [part.term.name for part in parts]
-                vectors = vectors * np.isin(data.observed["dataset"].values, reached)
-            found[f"changes_{number}"] = vectors.astype(np.float32)
-            for part in parts:
-                assert isinstance(part.term, WaveformTerm | OffsetTerm)
-                found[part.columns] = part.term.entries(vectors).astype(np.float32, order="C")
+                rows = np.array(
+                    [shared[n] if n in shared else self.change(target, source, n) for n in names]
+                )
+                if isinstance(data, OffsetData):
+                    rows *= np.isin(data.observed["dataset"].values, [t.name for t in terms])
+                scalings, changes = scalings_and_rest(terms, rows[:-1], rows[-1])
+            scalings, changes = scalings.astype(np.float32), changes.astype(np.float32)
+            found |= {f"changes_{number}": changes, f"data_scalings_{number}": scalings}
+            for part, term in zip(parts, terms, strict=True):
+                found[part.columns] = term.entries(changes).astype(np.float32, order="C")
+                found[part.scalings] = of_entries(term, scalings)
         return found
 
     def _carried(self, term: WaveformTerm, error: str) -> Array:
@@ -150,11 +165,7 @@ class Sensitivities:
         self, rupture: xr.Dataset, data: DataSet, model: xr.Dataset | None, errors: Sequence[str]
     ) -> Iterator[tuple[str, float, Array, Array]]:
         """Each error's name, a step in it, and the data vectors before and after that step."""
-        is_local = isinstance(data, WaveformData) and not hasattr(data, "predict_moved")
-        fields = b"".join(rupture[field].values.tobytes() for field in FIELDS)
-        if self._before[0] != fields:
-            self._before = fields, {}
-        before = self._before[1]
+        is_local = _is_local(data)
         for name in errors:
             if model is None and (is_local or name in MEDIUM):
                 continue
@@ -176,14 +187,22 @@ class Sensitivities:
                 ratio = rigidity_at(model if changed is None else changed, source["depth"].values)
                 ratio /= rigidity_at(model, rupture["depth"].values)
                 source = source.assign(rigidity=source["rigidity"] * ratio)
-            if (key := (data.name, medium is None)) not in before:
-                before[key] = _predicted(rupture, medium, data)
-            yield name, step, before[key], _predicted(source, changed, data)
+            before = self._unchanged(rupture, medium, data)
+            yield name, step, before, _predicted(source, changed, data)
+
+    def _unchanged(self, rupture: xr.Dataset, model: xr.Dataset | None, data: DataSet) -> Array:
+        fields = b"".join(rupture[field].values.tobytes() for field in FIELDS)
+        if self._before[0] != fields:
+            self._before = fields, {}
+        before = self._before[1]
+        if (key := (data.name, model is None)) not in before:
+            before[key] = _predicted(rupture, model, data)
+        return before[key]
 
     def _moved(self, rupture: xr.Dataset, name: str, by: float) -> xr.Dataset:
         old = rupture["corners"].transpose("subfault", "corner", "axis").values
         corners = old.copy()
-        angles = {angle: rupture[angle].values.astype(float) for angle in ("strike", "dip")}
+        angles = {angle: rupture[angle].values.astype(float) for angle in ("strike", "dip", "rake")}
         if name in SHIFTS:
             corners[..., SHIFTS.index(name)] += by
         else:
@@ -191,6 +210,7 @@ class Sensitivities:
             turn = Rotation.from_rotvec(by * about, degrees=True).as_matrix()
             corners[own] = (corners[own] - pivot) @ turn.T + pivot
             angles[name.partition("_")[0]][own] += by
+            angles["rake"][own] += by * self.displacements.rake_turns.get(name, 0.0)
         corners[..., 2] = np.maximum(corners[..., 2].round(6), 0.0)
         centres = {
             axis: rupture[axis].values + (corners - old)[..., at].mean(axis=1)
@@ -202,6 +222,17 @@ class Sensitivities:
 def _parts(target: Target, data: DataSet) -> list[Part]:
     """Those of a data set that the shared errors reach."""
     return [part for part in target.parts if len(part.errors) and part.term.name in names_of(data)]
+
+
+def _is_local(data: DataSet) -> bool:
+    return isinstance(data, WaveformData) and not hasattr(data, "predict_moved")
+
+
+def _unlabelled(group: xr.Dataset, data: DataSet) -> tuple[Array, Array]:
+    """Undo `Sensitivities.groups`, for data that may be fewer."""
+    group = group.sel({dim: data.observed[dim].values for dim in group["sensitivity"].dims[1:]})
+    scalings, changes = (per_datum(data.observed, group[n]) for n in ("scaling", "sensitivity"))
+    return scalings[:, :: group.sizes.get("time", 1)], changes
 
 
 def _predicted(rupture: xr.Dataset, model: xr.Dataset | None, data: DataSet) -> Array:

@@ -25,7 +25,7 @@ SPEEDS = tuple(f"speed_error[{zone}]" for zone in ZONES)
 VP_VS, INTERFACES = "vp_vs_error", "interface_depth_error"
 MEDIUM = (*SPEEDS, VP_VS, INTERFACES)
 SHIFTS = tuple(f"hypocentre_error[{axis}]" for axis in AXES)
-SHARED_FIELDS = ("rigidity_factor", *(f"{axis}_shift" for axis in AXES))
+SHARED_FIELDS = ("rigidity_factor", *(f"{axis}_shift" for axis in AXES), "rake_shift")
 
 _ZONE_DEPTHS = np.array([0.0, 0.4, 1.2, 3.0])  # of the fault's mean depth
 # These are shares of the speed's deviation.
@@ -115,7 +115,13 @@ class Displacements:
         self._nodes = _ZONE_DEPTHS * self._places[:, 2].mean()
         self.turns: dict[str, tuple[slice, Array, Array]] = {}
         """By parameter: the subfaults that turn, the axis and the pivot."""
+        self.rake_turns: dict[str, float] = {}
+        """By strike error: the turn of the rake, for a unit of it, that keeps slip's direction.
+
+        The data fix that direction, so a sampled rake, which is on the plane as given, stays put.
+        """
         for plane in planes:
+            self.rake_turns[f"strike_error[{plane.name}]"] = float(np.hypot(*plane.axes[1, :2]))
             nearest = plane.nearest(np.array(settings["hypocentre"]))[0]
             pivot = plane.point(nearest)
             self.turns[f"strike_error[{plane.name}]"] = plane.subfaults, _DOWN, pivot
@@ -157,6 +163,10 @@ class Displacements:
             for error, slopes in self.rigidity_slopes().items():
                 total += np.outer(errors.get(error, 0.0), slopes)
             return np.exp(total)
+        if name == "rake_shift":
+            for error, turn in self.rake_turns.items():
+                total[:, self.turns[error][0]] = turn * np.reshape(errors.get(error, 0.0), (-1, 1))
+            return total
         axis = SHARED_FIELDS.index(name) - 1
         total += np.reshape(errors.get(SHIFTS[axis], 0.0), (-1, 1))
         for angle, (own, about, pivot) in self.turns.items():

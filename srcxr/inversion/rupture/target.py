@@ -40,12 +40,12 @@ Adjoint = Callable[[Array, Array], Array]
 class Part:
     """A term with the places of its nuisance parameters, where it has any.
 
-    Warm-up settles the ``columns`` that the shared errors add to its synthetics. They travel in
-    the sampler's ``shared`` arrays, under the key of that name.
+    Shared errors e turn its synthetics s into s (1 + e @ scalings) + e @ columns. Warm-up settles
+    both, and they travel in the sampler's ``shared`` arrays, under the keys of those names.
     """
 
     def __init__(self, term: Term, number: int, places: dict[str, int], errors: list[str]) -> None:
-        self.term, self.columns = term, f"columns_{number}"
+        self.term, self.columns, self.scalings = term, f"columns_{number}", f"scalings_{number}"
         self.errors = np.array([places[name] for name in errors], int)
         labels = term.paths if isinstance(term, WaveformTerm) else []
         self.delay, self.gain, self.level = (
@@ -81,6 +81,12 @@ class Part:
             values[:, self.broadening] if self.has_delays else np.zeros((len(values), 1)),
         )
 
+    def factors(self, values: Array, shared: Arrays) -> Array | None:
+        """By which the shared errors multiply the synthetics, over (model, run of entries)."""
+        if self.scalings not in shared:
+            return None
+        return 1 + values[:, self.errors] @ shared[self.scalings]
+
     def synthetics(self, fields: Array, values: Array, shared: Arrays) -> tuple[Array, Adjoint]:
         term, columns = self.term, shared[self.columns]
         along = None
@@ -88,12 +94,20 @@ class Part:
             synthetics, along = term.along(fields, self.paths(values) if self.has_gains else None)
         else:
             synthetics = np.array(term.synthetics(fields), float, order="C")
+        plain, factors = synthetics, self.factors(values, shared)
+        if factors is not None:
+            synthetics = _scaled(plain, factors)
         if len(columns):
             add_shared(values, self.errors, columns, synthetics)
 
         def adjoint(weights: Array, d_values: Array) -> Array:
             if len(columns):
                 pull_shared(weights, self.errors, columns, d_values)
+            if factors is not None:
+                shape = *factors.shape, -1
+                d_factors = np.vecdot(weights.reshape(shape), plain.reshape(shape))
+                d_values[:, self.errors] += d_factors @ shared[self.scalings].T
+                weights = _scaled(weights, factors)
             if along is None:
                 return term.adjoint(fields, weights)
             d_fields, d_paths = along(weights)
@@ -139,6 +153,8 @@ class Part:
             columns = term.slip_columns(fields, self.paths(values))
         else:
             columns = term.slip_columns(fields)
+        if (factors := self.factors(values, shared)) is not None:
+            columns *= factors[0].repeat(len(term.data) // factors.size).astype(np.float32)
         residual = term.data - fields[SLIP].astype(np.float32) @ columns
         if len(modes):
             residual -= values[0, self.errors] @ modes
@@ -332,6 +348,10 @@ class Target:
             return d_fields
 
         return value, adjoint
+
+
+def _scaled(vectors: Array, factors: Array) -> Array:
+    return (vectors.reshape(*factors.shape, -1) * factors[..., None]).reshape(vectors.shape)
 
 
 def _unit_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:

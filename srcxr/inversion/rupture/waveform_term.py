@@ -150,6 +150,10 @@ class WaveformTerm(Term):
 
         return synthetics, adjoint
 
+    @property
+    def whitens_each_trace(self) -> bool:
+        return self._late_whitening is None
+
     def entries(self, vectors: Array) -> Array:
         """Data vectors (n, datum), whitened as ``data`` is."""
         if self._projection is None:

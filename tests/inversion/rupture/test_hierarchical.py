@@ -7,6 +7,7 @@ import pytest
 
 import srcxr as sx
 from srcxr.analysis.rupture.nuisance import large_shared_errors
+from srcxr.analysis.rupture.quantities import rupture_quantities
 from srcxr.covariance.dataset import data_vector
 from srcxr.geometry.planar import planes_of
 from srcxr.geometry.stations import stations_of
@@ -20,6 +21,7 @@ from srcxr.inversion.rupture.shared_errors import Displacements
 from srcxr.inversion.rupture.waveform_term import Paths
 from srcxr.sampling.diagnostics import ess
 from srcxr.source.fields import SLIP
+from srcxr.source.tensor import double_couple
 from tests.inversion.rupture.problems import MODEL, problem, ranks_among, spread_score
 
 ROUGH = {"magnitude": 6.0, "hypocentre": (0.0, 0.0, 6e3)}
@@ -146,7 +148,11 @@ def test_shared_errors_predict_another_plane_or_medium(error, size, plane, speed
     usual = {"strike": 20, "dip": 70, "rake": 170, "length": 10e3, "width": 6e3, "spacing": 2e3}
     fault = sx.planar_fault(**usual | {"anchor": (0, 0, 6e3)} | plane, model=model, name="one")
     fields = {k: ("subfault", x[0]) for k, x in kernel.field_map.fields(value).items()}
-    rupture, (near, far) = fault.assign(fields), data
+    turn = kernel.field_map.fields(changed, ["rake_shift"])["rake_shift"][0]
+    rupture, (near, far) = (
+        fault.assign(fields | {"rake": ("subfault", fields["rake"][1] + turn)}),
+        data,
+    )
     greens = sx.compute_greens(fault, near.observed, model, like=near.observed)
     exact = [
         sx.WaveformData("near", near.observed, greens).predict(rupture),
@@ -167,6 +173,40 @@ def test_shared_errors_predict_another_plane_or_medium(error, size, plane, speed
     np.testing.assert_allclose(moved["rigidity_factor"][0], fault.rigidity / before.rigidity)
     for axis in ("east", "depth"):
         np.testing.assert_allclose(moved[f"{axis}_shift"][0], fault[axis] - before[axis], atol=4)
+
+
+def test_shared_errors_cannot_stand_in_for_slip():
+    """They must not give a fault that does not slip the signal of the rupture of warm-up."""
+    kernel, rng = kernel_of(), np.random.default_rng(6)
+    value = draws_of(kernel, 20, rng)
+    value = value[[np.argmax((kernel.field_map.slip(value) > 0).sum(axis=1))]]
+    source, shared = kernel.target.source_of(value), kernel.linearised(value, kernel.shared())
+    still = source.fields * (np.arange(source.fields.shape[1]) != SLIP)[:, None]
+    for part in kernel.target.parts:
+        signal = part.synthetics(source.fields, source.values, kernel.shared())[0][0]
+        values = source.values.copy()
+        values[:, part.errors] = 0.0
+        values[:, kernel.target.places["hypocentre_error[depth]"]] = -2000.0
+        with_slip, without = (
+            part.synthetics(fields, values, shared)[0][0] @ signal / (signal @ signal)
+            for fields in (source.fields, still)
+        )
+        assert abs(with_slip - 1) > 0.1, "this error must change the amplitude"
+        assert abs(without) < 0.1 * abs(with_slip - 1)
+
+
+def test_a_turned_plane_has_the_rake_that_keeps_the_direction_of_slip():
+    size = {"length": 40e3, "width": 20e3, "shape": (4, 2), "anchor": (0, 0, 20e3)}
+    fault = sx.planar_fault(strike=30, dip=12, rake=90, model=MODEL, name="one", **size)
+    moved = Displacements(planes_of(fault), {"hypocentre": (0, 0, 20e3)})
+    turn = moved.field("rake_shift", {"strike_error[one]": np.array([6.0])}, 1)[0]
+    tensors = double_couple(np.array([30, 36, 36]), 12, np.array([90, 90 + turn[0], 90]))
+    kept, lost = np.linalg.norm(tensors[1:] - tensors[0], axis=1)
+    assert kept < 0.4 * lost
+    draws = fault.assign(
+        slip=1 + 0 * fault.area, rake=90 + 0 * fault.area, rake_shift=("subfault", turn)
+    )
+    assert rupture_quantities(draws)["rake[one]"] == pytest.approx(90 + turn[0])
 
 
 @pytest.mark.parametrize(("method", "steps"), [("hamiltonian", 100), ("random-walk", 12)])
