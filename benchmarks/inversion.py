@@ -101,7 +101,8 @@ def of_release(folder, arguments):
     command += ["--json", "--from", arguments.folder, "--seed", str(arguments.seed)]
     if arguments.variance_scale:
         command += ["--variance-scale", str(arguments.variance_scale)]
-    environment = os.environ | {"PYTHONPATH": str(folder)}
+    path = os.pathsep.join([str(folder), *filter(None, [os.environ.get("PYTHONPATH")])])
+    environment = os.environ | {"PYTHONPATH": path}
     demo = [*COMMAND, "demo"]
     subprocess.run(demo, cwd=folder, env=environment, stdout=sys.stderr, check=True)
     return json.loads(subprocess.check_output(command, cwd=folder, env=environment))

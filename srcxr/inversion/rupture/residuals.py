@@ -53,23 +53,70 @@ def levelled_misfit(
 
 
 @kernel
-def add_shared(values: Array, places: Array, columns: Array, synthetics: Array) -> None:
-    """Add each column times the shared error that has its place among the values."""
+def shared_factors(values: Array, places: Array, scalings: Array) -> Array:
+    """By which the errors, at their places among the values, multiply each run of entries."""
+    factors = np.ones((len(values), scalings.shape[1]))
+    for model in range(len(values)):
+        for error in range(len(places)):
+            for run in range(scalings.shape[1]):
+                factors[model, run] += values[model, places[error]] * scalings[error, run]
+    return factors
+
+
+@kernel
+def with_shared(
+    values: Array, places: Array, factors: Array, columns: Array, plain: Array
+) -> Array:
+    """The ``plain`` synthetics times their factors, plus each column times its error."""
+    synthetics = _scaled(plain, factors)
     for error in range(len(places)):
         column = columns[error]
         for model in range(len(values)):
             size, row = values[model, places[error]], synthetics[model]
             for entry in range(len(row)):
                 row[entry] += size * column[entry]
+    return synthetics
 
 
 @kernel
-def pull_shared(weights: Array, places: Array, columns: Array, d_values: Array) -> None:
-    """The adjoint of `add_shared`."""
+def pull_shared(
+    weights: Array,
+    places: Array,
+    factors: Array,
+    scalings: Array,
+    columns: Array,
+    plain: Array,
+    d_values: Array,
+) -> Array:
+    """The adjoint of `with_shared`. It adds to ``d_values``, and gives the weights on ``plain``."""
+    length = plain.shape[1] // factors.shape[1]
+    for model in range(len(weights)):
+        for run in range(factors.shape[1]):
+            own = slice(run * length, (run + 1) * length)
+            total = _dot(weights[model, own], plain[model, own])
+            for error in range(len(places)):
+                d_values[model, places[error]] += total * scalings[error, run]
     for error in range(len(places)):
-        column = columns[error]
         for model in range(len(weights)):
-            total, row = 0.0, weights[model]
-            for entry in range(len(row)):
-                total += row[entry] * column[entry]
-            d_values[model, places[error]] += total
+            d_values[model, places[error]] += _dot(weights[model], columns[error])
+    return _scaled(weights, factors)
+
+
+@kernel
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for entry in range(len(first)):
+        total += first[entry] * second[entry]
+    return total
+
+
+@kernel
+def _scaled(vectors: Array, factors: Array) -> Array:
+    scaled, length = np.empty_like(vectors), vectors.shape[1] // factors.shape[1]
+    for model in range(len(vectors)):
+        for run in range(factors.shape[1]):
+            own, factor = slice(run * length, (run + 1) * length), factors[model, run]
+            given, row = vectors[model, own], scaled[model, own]
+            for entry in range(length):
+                row[entry] = factor * given[entry]
+    return scaled

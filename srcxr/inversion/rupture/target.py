@@ -25,7 +25,13 @@ from srcxr.inversion.rupture.paths import (
     LEVEL,
     independent_counts,
 )
-from srcxr.inversion.rupture.residuals import Levels, add_shared, levelled_misfit, pull_shared
+from srcxr.inversion.rupture.residuals import (
+    Levels,
+    levelled_misfit,
+    pull_shared,
+    shared_factors,
+    with_shared,
+)
 from srcxr.inversion.rupture.rough import clipped
 from srcxr.inversion.rupture.waveform_term import Paths, WaveformTerm
 from srcxr.sampling.blocks import Pullback
@@ -81,12 +87,6 @@ class Part:
             values[:, self.broadening] if self.has_delays else np.zeros((len(values), 1)),
         )
 
-    def factors(self, values: Array, shared: Arrays) -> Array | None:
-        """By which the shared errors multiply the synthetics, over (model, run of entries)."""
-        if self.scalings not in shared:
-            return None
-        return 1 + values[:, self.errors] @ shared[self.scalings]
-
     def synthetics(self, fields: Array, values: Array, shared: Arrays) -> tuple[Array, Adjoint]:
         term, columns = self.term, shared[self.columns]
         along = None
@@ -94,20 +94,15 @@ class Part:
             synthetics, along = term.along(fields, self.paths(values) if self.has_gains else None)
         else:
             synthetics = np.array(term.synthetics(fields), float, order="C")
-        plain, factors = synthetics, self.factors(values, shared)
-        if factors is not None:
-            synthetics = _scaled(plain, factors)
+        plain = synthetics
         if len(columns):
-            add_shared(values, self.errors, columns, synthetics)
+            factors = shared_factors(values, self.errors, shared[self.scalings])
+            synthetics = with_shared(values, self.errors, factors, columns, plain)
 
         def adjoint(weights: Array, d_values: Array) -> Array:
             if len(columns):
-                pull_shared(weights, self.errors, columns, d_values)
-            if factors is not None:
-                shape = *factors.shape, -1
-                d_factors = np.vecdot(weights.reshape(shape), plain.reshape(shape))
-                d_values[:, self.errors] += d_factors @ shared[self.scalings].T
-                weights = _scaled(weights, factors)
+                effects = factors, shared[self.scalings], columns
+                weights = pull_shared(weights, self.errors, *effects, plain, d_values)
             if along is None:
                 return term.adjoint(fields, weights)
             d_fields, d_paths = along(weights)
@@ -153,7 +148,8 @@ class Part:
             columns = term.slip_columns(fields, self.paths(values))
         else:
             columns = term.slip_columns(fields)
-        if (factors := self.factors(values, shared)) is not None:
+        if len(modes):
+            factors = shared_factors(values, self.errors, shared[self.scalings])
             columns *= factors[0].repeat(len(term.data) // factors.size).astype(np.float32)
         residual = term.data - fields[SLIP].astype(np.float32) @ columns
         if len(modes):
@@ -348,10 +344,6 @@ class Target:
             return d_fields
 
         return value, adjoint
-
-
-def _scaled(vectors: Array, factors: Array) -> Array:
-    return (vectors.reshape(*factors.shape, -1) * factors[..., None]).reshape(vectors.shape)
 
 
 def _unit_noise(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
