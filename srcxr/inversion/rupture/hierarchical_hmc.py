@@ -11,7 +11,13 @@ from srcxr.inversion.rupture.dynamics import Amplitudes
 from srcxr.inversion.rupture.hierarchical import LINEARISED_AT, HierarchicalKernel
 from srcxr.inversion.rupture.jumps import jump
 from srcxr.inversion.rupture.metric import Curvature, Metric, diagonalised
-from srcxr.inversion.rupture.moves import ANCHORS, HamiltonianMoves, recent_models, with_leaps
+from srcxr.inversion.rupture.moves import (
+    ANCHORS,
+    HamiltonianMoves,
+    caution,
+    recent_models,
+    with_leaps,
+)
 from srcxr.inversion.rupture.prior import NUCLEATION
 from srcxr.inversion.rupture.stranded import restarted
 from srcxr.inversion.rupture.target import Fit, Target
@@ -142,7 +148,7 @@ class HierarchicalHamiltonian(HamiltonianMoves, HierarchicalKernel):
         if warmup == 1 and tuning["history"].size:
             duration = duration if settled else self._duration(tuning, shared)
             # The energy's error grows along a trajectory.
-            tuning["step"] *= (_FIRST_DURATION / duration) ** 0.12
+            tuning["step"] *= (_FIRST_DURATION / duration) ** 0.12 * caution(tuning)
             tuning["history"] = tuning["history"][:, :0]
         if warmup >= COOLED_AT or settled:
             shared = with_leaps(tuning, shared, rung, duration)

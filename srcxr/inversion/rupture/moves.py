@@ -23,6 +23,7 @@ _ACCEPTANCE = 0.75
 _FIRST_STEP, _LEAPS = 0.15, (4, 100)
 _STEP_JITTER, _LEAP_JITTER = (0.65, 1.2), (0.6, 1.4)
 _HISTORY = 8
+_CAUTION, _MOST_CAUTION = 8.0, 0.75  # a step that is a fifth shorter diverges a third as often
 
 
 class Move(Dynamics, Protocol):
@@ -108,6 +109,9 @@ class HamiltonianMoves(RuptureKernel, ABC):
             gain = 0.5 if warmup < self.frozen_at else 0.15
             step = adapted_step(tuning["step"], path.acceptance, target=_ACCEPTANCE, gain=gain)
             tuning["step"] = np.minimum(step, 1.0)
+            # Of the trajectories with the final mass matrix: how many diverged, and how many ran.
+            tally = np.column_stack([path.diverged, np.ones(len(value))])
+            tuning["tally"] = tuning.get("tally", 0.0) + (warmup >= self.frozen_at) * tally
             tuning["history"] = np.concatenate([value[:, None], tuning["history"]], axis=1)[:, :-1]
         after = self._state_after(value, move, accepted, shared, scales)
         after["diverging"] = 1.0 * path.diverged
@@ -132,6 +136,12 @@ def recent_models(tuning: Arrays, chosen: Array) -> Array:
     """The last few models of the chosen replicas, the latest first."""
     history = tuning["history"][chosen].transpose(1, 0, 2)
     return history.reshape(-1, history.shape[2])
+
+
+def caution(tuning: Arrays) -> float:
+    """A factor on the step size. Divergences show stiff regions, which the acceptance hides."""
+    diverged, total = tuning["tally"].sum(axis=0) if "tally" in tuning else (0, 0)
+    return max(float(np.exp(-_CAUTION * diverged / max(total, 1))), _MOST_CAUTION)
 
 
 def with_leaps(tuning: Arrays, shared: Arrays, rung: Array, duration: float) -> Arrays:

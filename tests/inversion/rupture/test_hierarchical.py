@@ -1,5 +1,6 @@
 """The default model: rough slip, station terms, shared errors and a user's own terms."""
 
+from copy import deepcopy
 from functools import cache
 
 import numpy as np
@@ -415,3 +416,22 @@ def test_from_afar_a_rupture_may_be_much_shorter_than_its_fault_at_the_same_mome
         )
     assert short[1] > 0.3 > 2 * short[0]
     assert moments == pytest.approx([1, 1], abs=0.3)
+
+
+def test_divergences_late_in_warm_up_shorten_the_step():
+    kernel, rng = kernel_of(), np.random.default_rng(7)
+    state, tuning = kernel.start(rng.spawn(4))
+    shared, ones, rung = kernel.shared() | {"anchors": state["value"]}, np.ones(4), np.zeros(4, int)
+    for warmup, counted in ((0.5, 0), (0.9, 4)):
+        tuning["step"] = ones.copy()
+        state, tuning = kernel.step(state, tuning, shared, ones, rng.spawn(4), warmup)
+        assert tuning["tally"].sum(axis=0).tolist() == [
+            counted * state["diverging"].mean(),
+            counted,
+        ]
+    assert state["diverging"].any()
+    wild, calm = (
+        kernel.pool(state, deepcopy(tuning | own), shared, ones, rung, 1.0, rng)[1]["step"]
+        for own in ({}, {"tally": np.tile([0.0, 1.0], (4, 1))})
+    )
+    np.testing.assert_allclose(wild, 0.75 * calm)
