@@ -9,6 +9,7 @@ from srcxr.analysis.draws import DRAW_DIMS, groups_of
 from srcxr.analysis.station_terms import delayed_and_scaled, sampled_station_terms
 from srcxr.data.base import DataSet
 from srcxr.inversion.rupture.prior import RupturePrior
+from srcxr.inversion.rupture.scalings import never_reversed
 from srcxr.inversion.rupture.sensitivities import sensitivity_group
 from srcxr.notices import Notice, warning
 from srcxr.sampling.blocks import NormalBlock
@@ -40,7 +41,8 @@ def with_nuisance(
         xr.dot(errors, per_unit[name].variable.astype(np.float64), dim="shared_error")
         for name in ("scaling", "sensitivity")
     )
-    values = predicted.variable * (1 + scaling) + added
+    factor = never_reversed(1 + scaling) if "point" in predicted.dims else 1 + scaling
+    values = predicted.variable * factor + added
     return predicted.copy(data=values.transpose(*predicted.dims).data)
 
 

@@ -83,6 +83,7 @@ def pull_shared(
     weights: Array,
     places: Array,
     factors: Array,
+    slopes: Array,
     scalings: Array,
     columns: Array,
     plain: Array,
@@ -93,7 +94,7 @@ def pull_shared(
     for model in range(len(weights)):
         for run in range(factors.shape[1]):
             own = slice(run * length, (run + 1) * length)
-            total = _dot(weights[model, own], plain[model, own])
+            total = slopes[model, run] * _dot(weights[model, own], plain[model, own])
             for error in range(len(places)):
                 d_values[model, places[error]] += total * scalings[error, run]
     for error in range(len(places)):

@@ -5,6 +5,7 @@ stand in for slip: it would give the fitted rupture's signal to a model that has
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,14 @@ def of_entries(term: WaveformTerm | OffsetTerm, scalings: Array) -> Array:
     """A data set's scalings, for each of the equal runs of one term's entries."""
     own = scalings if isinstance(term, WaveformTerm) else scalings[:, term.points[:1]]
     return own.astype(float, order="C")
+
+
+def never_reversed(factors: Any) -> Any:
+    """Factors on offsets, which below a half fade towards zero. Their slope is min(1, 2 factor).
+
+    An error may reverse one trace near a node, but not a whole network or scene.
+    """
+    return np.maximum(factors, 0.5) * np.exp(2 * np.minimum(factors - 0.5, 0.0))
 
 
 def _slopes(white: Array, runs: int) -> Array:

@@ -33,6 +33,7 @@ from srcxr.inversion.rupture.residuals import (
     with_shared,
 )
 from srcxr.inversion.rupture.rough import clipped
+from srcxr.inversion.rupture.scalings import never_reversed
 from srcxr.inversion.rupture.waveform_term import Paths, WaveformTerm
 from srcxr.sampling.blocks import Pullback
 from srcxr.sampling.kernel import Arrays
@@ -87,6 +88,14 @@ class Part:
             values[:, self.broadening] if self.has_delays else np.zeros((len(values), 1)),
         )
 
+    def _factors(self, values: Array, shared: Arrays) -> tuple[Array, Array]:
+        """The shared errors' factors on the synthetics, and their slopes in the linear ones."""
+        factors = shared_factors(values, self.errors, shared[self.scalings])
+        if isinstance(self.term, WaveformTerm) or factors.min() > 0.5:
+            return factors, np.ones(factors.shape)
+        factors = never_reversed(factors)
+        return factors, np.minimum(2 * factors, 1.0)
+
     def synthetics(self, fields: Array, values: Array, shared: Arrays) -> tuple[Array, Adjoint]:
         term, columns = self.term, shared[self.columns]
         along = None
@@ -96,12 +105,12 @@ class Part:
             synthetics = np.array(term.synthetics(fields), float, order="C")
         plain = synthetics
         if len(columns):
-            factors = shared_factors(values, self.errors, shared[self.scalings])
+            factors, slopes = self._factors(values, shared)
             synthetics = with_shared(values, self.errors, factors, columns, plain)
 
         def adjoint(weights: Array, d_values: Array) -> Array:
             if len(columns):
-                effects = factors, shared[self.scalings], columns
+                effects = factors, slopes, shared[self.scalings], columns
                 weights = pull_shared(weights, self.errors, *effects, plain, d_values)
             if along is None:
                 return term.adjoint(fields, weights)
@@ -149,7 +158,7 @@ class Part:
         else:
             columns = term.slip_columns(fields)
         if len(modes):
-            factors = shared_factors(values, self.errors, shared[self.scalings])
+            factors = self._factors(values, shared)[0]
             columns *= factors[0].repeat(len(term.data) // factors.size).astype(np.float32)
         residual = term.data - fields[SLIP].astype(np.float32) @ columns
         if len(modes):

@@ -31,7 +31,7 @@ from srcxr.inversion.surface.response import (
 )
 from srcxr.inversion.surface.seismicity import SeismicityPrior
 from srcxr.inversion.surface.slip_prior import SlipPrior
-from srcxr.inversion.surface.target import SurfaceTarget
+from srcxr.inversion.surface.target import FIRST_SITE_TOLERANCE, SITE_TOLERANCE, SurfaceTarget
 from srcxr.notices import Notice
 from srcxr.schema import in_order
 from srcxr.schema.seismic import FAULT
@@ -115,7 +115,8 @@ class SlipModel:
         prior = SlipPrior.of(
             layout.fault["corners"], list(layout.components.values()), layout.weights["roughness"]
         )
-        return SurfaceTarget(layout, response, data, prior, self.seismicity)
+        sites = SITE_TOLERANCE if self.record.get("shared_errors") else FIRST_SITE_TOLERANCE
+        return SurfaceTarget(layout, response, data, prior, self.seismicity, site_tolerance=sites)
 
 
 def greens_array(greens: xr.Dataset) -> Array:

@@ -22,7 +22,8 @@ from srcxr.sampling.smc.stages import Stage
 # Crank-Nicolson strides of the slip updates that follow each move; 1 is a fresh draw.
 _SLIP_STRIDES = (1.0, 0.6, 1.0, 0.3)
 # Loose, since fitting the sites is most of a move's cost and Metropolis corrects for them.
-_SITE_TOLERANCE = 0.4
+# The latent coordinates depend on it, so runs that release 0.1.0 could have begun keep its value.
+SITE_TOLERANCE, FIRST_SITE_TOLERANCE = 0.4, 0.25
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class SurfaceTarget:
     slip_prior: SlipPrior
     seismicity: SeismicityPrior | None
     periodic: tuple[int, ...] = ()
+    site_tolerance: float = FIRST_SITE_TOLERANCE
 
     @property
     def size(self) -> int:
@@ -68,7 +70,7 @@ class SurfaceTarget:
         """The density of slip, given the shape and the weights."""
         precision, shift = design.normal_equations(scales, self.slip_prior.precision / roughness**2)
         box = self.slip_prior.lower, self.slip_prior.upper
-        return BoxedGaussian.of(precision, shift, *box, tolerance=_SITE_TOLERANCE)
+        return BoxedGaussian.of(precision, shift, *box, tolerance=self.site_tolerance)
 
     def monitor(self, value: Array) -> dict[str, Array]:
         bounds = self.layout.bounds

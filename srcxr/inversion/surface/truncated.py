@@ -20,8 +20,8 @@ _ROOT_HALF = math.sqrt(0.5)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _FAR = 7.0
 _SITE_ITERATIONS = 25
-_SITE_DAMPING = 0.85
-_ROUGH_SITES = 0.1  # the tolerance from which single precision serves to fit the sites
+_SITE_DAMPING, _ROUGH_DAMPING = 0.7, 0.85
+_ROUGH_SITES = 0.3  # the tolerance from which long updates in single precision serve
 _LEAST_PIVOT = 1e-4  # of its diagonal entry
 
 
@@ -46,13 +46,15 @@ class BoxedGaussian:
         """
         table = np.zeros((5, len(shift)))
         table[0], table[1] = lower, upper
-        single = precision.astype(np.float32, "F") if tolerance > _ROUGH_SITES else None
+        single, damping = None, _SITE_DAMPING
+        if tolerance > _ROUGH_SITES:
+            single, damping = precision.astype(np.float32, "F"), _ROUGH_DAMPING
         for _ in range(_SITE_ITERATIONS):
             inverse = None if single is None else _rough_inverse(single, table[2])
             if inverse is None:
                 single = None
                 inverse = dtrtri(_factor(precision, table[2]), lower=1, overwrite_c=1)[0]
-            if _update_sites(inverse.T, shift, table) < tolerance:
+            if _update_sites(inverse.T, shift, table, damping) < tolerance:
                 break
         root = _factor(precision, table[2])
         table[4] = dtrsv(root, shift + table[3], lower=1)
@@ -171,7 +173,7 @@ def _truncated_moments(a: float, b: float) -> tuple[float, float]:
 
 
 @kernel
-def _update_sites(inverse: Array, shift: Array, table: Array) -> float:
+def _update_sites(inverse: Array, shift: Array, table: Array, damping: float) -> float:
     """One damped update of all sites; gives the rms mismatch of the marginals, in deviations.
 
     The covariance is ``inverse @ inverse.T``, where ``inverse`` is upper triangular.
@@ -198,8 +200,6 @@ def _update_sites(inverse: Array, shift: Array, table: Array) -> float:
         shrunk = min(max(shrunk, 1e-6), 1.0)
         wanted = (centre + moved) / sharpness
         mismatch += (wanted - mean) ** 2 / variance + math.log(shrunk / precision / variance) ** 2
-        table[2, i] += _SITE_DAMPING * (precision / shrunk - precision - table[2, i])
-        table[3, i] += _SITE_DAMPING * (
-            wanted * precision / shrunk - centre * sharpness - table[3, i]
-        )
+        table[2, i] += damping * (precision / shrunk - precision - table[2, i])
+        table[3, i] += damping * (wanted * precision / shrunk - centre * sharpness - table[3, i])
     return math.sqrt(mismatch / size)

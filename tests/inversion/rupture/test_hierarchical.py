@@ -196,6 +196,27 @@ def test_shared_errors_cannot_stand_in_for_slip():
         assert abs(without) < 0.1 * abs(with_slip - 1)
 
 
+def test_no_shared_error_reverses_the_offsets():
+    kernel, rng = kernel_of(), np.random.default_rng(6)
+    value = draws_of(kernel, 20, rng)
+    source, shared = kernel.target.source_of(value), kernel.linearised(value, kernel.shared())
+    part, place = kernel.target.parts[1], kernel.target.places["hypocentre_error[depth]"]
+    shared[part.columns] = 0 * shared[part.columns]
+    values, plain = 0 * source.values, part.term.synthetics(source.fields)
+    values[:, place] = np.linspace(-4e4, 4e4, 20)
+
+    def along(by):
+        moved = values + by * (np.arange(values.shape[1]) == place)
+        return np.vecdot(part.synthetics(source.fields, moved, shared)[0], plain)
+
+    linear = 1 + values[:, part.errors] @ shared[part.scalings]
+    assert linear.min() < -1
+    assert (along(0.0) >= 0).all()
+    d_values = np.zeros_like(values)
+    part.synthetics(source.fields, values, shared)[1](plain.astype(float), d_values)
+    np.testing.assert_allclose(d_values[:, place], (along(1.0) - along(-1.0)) / 2, rtol=1e-4)
+
+
 def test_a_turned_plane_has_the_rake_that_keeps_the_direction_of_slip():
     size = {"length": 40e3, "width": 20e3, "shape": (4, 2), "anchor": (0, 0, 20e3)}
     fault = sx.planar_fault(strike=30, dip=12, rake=90, model=MODEL, name="one", **size)
