@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srcxr.compiled import Array, kernel
+from srcxr.source.spline import dot
 
 
 class Levels(NamedTuple):
@@ -94,21 +95,13 @@ def pull_shared(
     for model in range(len(weights)):
         for run in range(factors.shape[1]):
             own = slice(run * length, (run + 1) * length)
-            total = slopes[model, run] * _dot(weights[model, own], plain[model, own])
+            total = slopes[model, run] * dot(weights[model, own], plain[model, own], length)
             for error in range(len(places)):
                 d_values[model, places[error]] += total * scalings[error, run]
     for error in range(len(places)):
         for model in range(len(weights)):
-            d_values[model, places[error]] += _dot(weights[model], columns[error])
+            d_values[model, places[error]] += dot(weights[model], columns[error], columns.shape[1])
     return _scaled(weights, factors)
-
-
-@kernel
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for entry in range(len(first)):
-        total += first[entry] * second[entry]
-    return total
 
 
 @kernel
